@@ -1,0 +1,1 @@
+//! Reads and judges traces, with no device.

@@ -1,0 +1,1 @@
+//! Runs a trace on a Vulkan device.

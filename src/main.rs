@@ -1,0 +1,3 @@
+//! The `vkqtrace` program.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! End-to-end tests, their Vulkan programs and the test driver.
