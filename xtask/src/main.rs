@@ -1,3 +1,25 @@
-//! Chores of the workspace.
+//! Chores of the workspace: `cargo xtask --help`.
 
-fn main() {}
+mod codegen;
+
+use std::path::Path;
+
+use clap::Parser;
+
+/// Chores of the workspace.
+#[derive(Parser)]
+enum Task {
+    /// Writes the tables and entry points that describe Vulkan, from vk.xml.
+    Codegen(codegen::Args),
+}
+
+/// The root of the workspace.
+fn root() -> &'static Path {
+    Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/.."))
+}
+
+fn main() -> anyhow::Result<()> {
+    match Task::parse() {
+        Task::Codegen(args) => codegen::run(&args),
+    }
+}
