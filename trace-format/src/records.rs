@@ -121,6 +121,7 @@ pub enum Snapshot {
         /// the driver saw, and `bytes` starts where its buffer does.
         first: u32,
         /// The contents.
+        #[serde(with = "serde_bytes")]
         bytes: Vec<u8>,
     },
     /// There are no bytes, for this reason.

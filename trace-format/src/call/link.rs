@@ -1,0 +1,45 @@
+//! Makes decoded arguments fit to hand to a driver.
+
+use super::view::Place;
+use super::{Decoded, HandleUse};
+
+impl Decoded {
+    /// Turns offsets into addresses, makes opaque pointers null, and replaces each input handle by what `map` gives.
+    /// Stops at a handle for which it gives nothing. Call it once for each [`Self::read`].
+    #[inline]
+    pub fn link(&mut self, mut map: impl FnMut(&HandleUse) -> Option<u64>) -> Result<(), HandleUse> {
+        self.base = self.words.as_mut_ptr() as u64;
+        for &at in &self.pointers {
+            self.words[at / 8] += self.base;
+        }
+        for &(at, _) in &self.opaque {
+            self.words[at / 8] = 0;
+        }
+        if let Some((at, stride)) = self.packed {
+            self.put(at, &stride.to_le_bytes());
+        }
+        for index in 0..self.handles.len() {
+            let handle = self.handles[index];
+            if !handle.output {
+                self.put(handle.at, &map(&handle).ok_or(handle)?.to_le_bytes());
+            }
+        }
+        Ok(())
+    }
+
+    /// One word for each parameter.
+    #[inline]
+    pub fn words(&mut self) -> &mut [u64] {
+        &mut self.words[..self.command.params.len()]
+    }
+
+    /// What now stands where this handle was: after a call, the handle that the driver returned.
+    pub fn current(&self, handle: &HandleUse) -> u64 {
+        self.number(handle.at, 8)
+    }
+
+    /// Overwrites a number. An absent field stays absent.
+    pub fn set(&mut self, place: Place, value: u64) {
+        self.put(place.at, &value.to_le_bytes()[..place.size]);
+    }
+}

@@ -1,0 +1,208 @@
+//! Packs records that are already in trace order into chunks.
+
+use std::io::{self, Write};
+use std::sync::LazyLock;
+
+use rustc_hash::FxHashMap;
+use xxhash_rust::xxh3::{xxh3_64, xxh3_128};
+use zstd::bulk::Compressor;
+use zstd::zstd_safe::CParameter;
+
+use super::layout::{ChunkHeader, Counts, Note, kind, pack, record_header, split_parts, tag, unpack};
+use crate::api::{COMMANDS, Order, cmd};
+use crate::call::Trailer;
+
+/// Chunks start small and grow with the trace, so that damage costs a small trace no more than its share.
+const CHUNK_SIZES: (u64, u64) = (2 << 10, 4 << 20);
+/// Only this many blobs are remembered, which keeps memory flat.
+const REMEMBERED_BLOBS: usize = 1 << 18;
+
+/// Whether a call of each command changes how later calls are read: it makes or names an object.
+static NAMES_OBJECTS: LazyLock<Vec<bool>> =
+    LazyLock::new(|| COMMANDS.iter().map(crate::objects::Objects::wants).collect());
+
+/// Writes chunks to `W`.
+pub struct Writer<W> {
+    out: W,
+    /// Chunks and blobs that the file holds.
+    pub(super) ordinal: u64,
+    blobs: u32,
+    known_blobs: FxHashMap<u128, u32>,
+    compressor: Compressor<'static>,
+    compressed: Vec<u8>,
+    raw_total: u64,
+    /// The size at which the chunk being filled is written.
+    target: usize,
+    records: Vec<u8>,
+    header: ChunkHeader,
+    notes: Vec<Note>,
+    thread: Option<u32>,
+    /// By thread, the call in this chunk that has not returned: its note, and where its trailer ends.
+    open: FxHashMap<u32, (Note, Option<usize>)>,
+}
+
+impl<W: Write> Writer<W> {
+    /// Continues a file that holds `ordinal` chunks, of which `blobs` are blobs.
+    pub(super) fn new(out: W, ordinal: u64, blobs: u32) -> io::Result<Self> {
+        let mut compressor = Compressor::new(1)?;
+        // A frame of a game repeats the one before it, which the default window is too short to see.
+        compressor.set_parameter(CParameter::WindowLog(22))?;
+        Ok(Writer {
+            out,
+            ordinal,
+            blobs,
+            known_blobs: FxHashMap::default(),
+            compressor,
+            compressed: Vec::new(),
+            raw_total: if ordinal == 0 { 0 } else { 2 * CHUNK_SIZES.1 },
+            target: CHUNK_SIZES.0 as usize,
+            records: Vec::new(),
+            header: ChunkHeader { skippable: true, ..ChunkHeader::default() },
+            notes: Vec::new(),
+            thread: None,
+            open: FxHashMap::default(),
+        })
+    }
+
+    pub(super) fn get_mut(&mut self) -> &mut W {
+        &mut self.out
+    }
+
+    /// Adds a fact to the chunk being filled.
+    pub(super) fn note(&mut self, note: Note) {
+        self.notes.push(note);
+    }
+
+    /// Makes room for records of `thread`.
+    #[inline(always)]
+    fn begin(&mut self, thread: u32) -> io::Result<()> {
+        if self.records.len() >= self.target {
+            self.flush()?;
+        }
+        if self.thread != Some(thread) {
+            self.thread = Some(thread);
+            self.push(tag::THREAD, &thread.to_le_bytes());
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn push(&mut self, tag: u16, body: &[u8]) {
+        self.records.extend_from_slice(&record_header(tag, body.len()));
+        self.records.extend_from_slice(body);
+    }
+
+    /// Adds `count` whole records, all of commands that only record.
+    #[inline]
+    pub(super) fn recording_calls(&mut self, thread: u32, records: &[u8], count: u32) -> io::Result<()> {
+        self.begin(thread)?;
+        self.records.extend_from_slice(records);
+        self.header.counts.calls += count;
+        Ok(())
+    }
+
+    /// Adds a record of any size, whose last bytes are `trailer`.
+    pub(super) fn large_record(&mut self, thread: u32, tag: u16, data: &[u8], trailer: &[u8]) -> io::Result<()> {
+        let (mut parts, rest) = split_parts(data);
+        parts.try_for_each(|part| self.record(thread, tag::PART, part))?;
+        self.record(thread, tag, &[rest, trailer].concat())
+    }
+
+    /// Adds one record as a spool holds it.
+    pub(super) fn record(&mut self, thread: u32, tag: u16, body: &[u8]) -> io::Result<()> {
+        match tag {
+            tag::NOTE => self.notes.extend(unpack::<Note>(body)),
+            tag::RETURN => self.returned(thread, body),
+            tag::PART => {
+                self.begin(thread)?;
+                let blob = self.blob(body)?;
+                self.header.skippable = false;
+                self.push(tag, &blob.to_le_bytes());
+            }
+            _ => {
+                self.begin(thread)?;
+                self.push(tag, body);
+                self.count(thread, tag, body);
+            }
+        }
+        Ok(())
+    }
+
+    fn count(&mut self, thread: u32, tag: u16, body: &[u8]) {
+        let counts = &mut self.header.counts;
+        if let Some(command) = COMMANDS.get(usize::from(tag)) {
+            counts.calls += 1;
+            counts.frames += u32::from(tag == cmd::QueuePresentKHR);
+            counts.submissions += u32::from(command.submits());
+            self.header.skippable &= !NAMES_OBJECTS[usize::from(tag)];
+            if command.order != Order::Recording && matches!(Trailer::split(body), Some((_, Trailer::Open))) {
+                self.mark_open(thread, tag, Some(self.records.len()));
+            }
+            return;
+        }
+        counts.readbacks += u32::from(tag == tag::READBACK);
+        self.header.skippable &= tag == tag::WRITE;
+        if tag == tag::DEVICE {
+            self.notes.extend(unpack(body).map(Note::Device));
+        }
+    }
+
+    /// Says that the call just added has not returned.
+    pub(super) fn mark_open(&mut self, thread: u32, command: u16, trailer_end: Option<usize>) {
+        let note = Note::Open { thread, call: self.header.counts.calls.saturating_sub(1), command };
+        self.open.insert(thread, (note, trailer_end));
+    }
+
+    fn returned(&mut self, thread: u32, body: &[u8]) {
+        let Some(([], Trailer::Returned(value))) = Trailer::split(body) else { return };
+        match self.open.remove(&thread) {
+            Some((_, Some(end))) => self.records[end - Trailer::SIZE..end].copy_from_slice(body),
+            _ => self.notes.push(Note::Returned { thread, value }),
+        }
+    }
+
+    /// The number of the blob with these bytes, which is written now if it is new.
+    fn blob(&mut self, bytes: &[u8]) -> io::Result<u32> {
+        let hash = xxh3_128(bytes);
+        if let Some(known) = self.known_blobs.get(&hash) {
+            return Ok(*known);
+        }
+        if self.known_blobs.len() == REMEMBERED_BLOBS {
+            self.known_blobs.clear();
+        }
+        self.chunk(ChunkHeader { kind: kind::BLOB, ..ChunkHeader::default() }, &[], bytes)?;
+        self.known_blobs.insert(hash, self.blobs);
+        self.blobs += 1;
+        Ok(self.blobs - 1)
+    }
+
+    pub(super) fn chunk(&mut self, mut header: ChunkHeader, notes: &[u8], raw: &[u8]) -> io::Result<()> {
+        self.compressed.clear();
+        self.compressed.reserve(zstd::zstd_safe::compress_bound(raw.len()));
+        self.compressor.compress_to_buffer(raw, &mut self.compressed)?;
+        (header.raw, header.stored) = (raw.len() as u32, self.compressed.len() as u32);
+        header.payload_sum = xxh3_64(&self.compressed);
+        self.out.write_all(&header.to_bytes(notes, self.ordinal))?;
+        self.out.write_all(&self.compressed)?;
+        self.ordinal += 1;
+        Ok(())
+    }
+
+    /// Writes the chunk being filled, if it holds anything.
+    pub(super) fn flush(&mut self) -> io::Result<()> {
+        if self.records.is_empty() && self.notes.is_empty() {
+            return Ok(());
+        }
+        self.notes.extend(self.open.drain().map(|(_, (note, _))| note));
+        let notes = if self.notes.is_empty() { Vec::new() } else { pack(&self.notes) };
+        let mut records = std::mem::take(&mut self.records);
+        self.chunk(ChunkHeader { kind: kind::RECORDS, ..self.header }, &notes, &records)?;
+        self.raw_total += records.len() as u64;
+        self.target = (self.raw_total / 2).clamp(CHUNK_SIZES.0, CHUNK_SIZES.1) as usize;
+        records.clear();
+        self.records = records;
+        self.notes.clear();
+        (self.header.counts, self.header.skippable, self.thread) = (Counts::default(), true, None);
+        Ok(())
+    }
+}
