@@ -1,0 +1,165 @@
+//! Gives each slot of each readback its verdict. Nothing here touches a file or a device.
+
+mod compare;
+mod pairing;
+pub mod rule;
+mod rules_file;
+mod side;
+mod slip;
+mod slots;
+#[cfg(test)]
+mod tests;
+mod timestamps;
+mod violations;
+
+use rustc_hash::FxHashMap;
+use serde::Serialize;
+use trace_format::records::{Device, Replayed};
+
+use crate::model::Model;
+use crate::report::Report;
+pub use rules_file::{Rules, RulesError};
+pub(crate) use side::list;
+use side::{At, Side};
+
+/// What became of one slot, from best to worst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Verdict {
+    /// The sides agree.
+    Match,
+    /// They differ in a way that is allowed.
+    Tolerated,
+    /// There was nothing to compare.
+    Skipped,
+    /// They differ by more than is allowed.
+    Mismatch,
+    /// One side breaks the specification.
+    Violation,
+}
+
+/// How closely the two sides must agree.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Policy {
+    /// As one driver agrees with itself.
+    Strict,
+    /// As two correct drivers agree.
+    Portable,
+}
+
+/// How to judge.
+#[derive(Debug)]
+pub struct Options {
+    /// The policy; with none, strict on the same device and driver build and portable otherwise.
+    pub policy: Option<Policy>,
+    /// The user's rules.
+    pub rules: Rules,
+    /// Findings kept for each rule and verdict, and intervals kept. The counts take in all.
+    pub limit: usize,
+}
+
+impl Default for Options {
+    fn default() -> Options {
+        Options { policy: None, rules: Rules::default(), limit: 100 }
+    }
+}
+
+/// Judges a trace's own readbacks against those of a replay.
+pub fn judge_replay(model: &Model, replayed: &Replayed, options: &Options) -> Report {
+    let captured = own_side(model);
+    let snapshots: FxHashMap<_, _> =
+        replayed.readbacks.iter().map(|it| ((it.call, it.ordinal), &it.snapshot)).collect();
+    let absent =
+        if replayed.error.is_some() { "the replay did not get this far" } else { "the replay did not read it" };
+    let sources = model.reads.iter().map(|read| snapshots.get(&read.key).copied().ok_or(absent));
+    // The replayer waits for submitted work before a get that found something at capture.
+    let waited =
+        |at: At| !model.reads[at.read].copy && captured.is_current(at) && !captured.expected(at).may_be_stale();
+    let other = Side::new(model, &replayed.devices, sources, waited);
+
+    let mut judge = Judge::new([captured, other], &replayed.devices, options);
+    for (readback, &read) in (0..).zip(&model.readbacks) {
+        judge.readback(readback, read, Some);
+    }
+    judge.report.notes.extend(replayed.notes.iter().cloned());
+    judge.report.error = replayed.error.clone();
+    judge.report.ran = !replayed.readbacks.is_empty();
+    judge.finish(&[("the trace", model)])
+}
+
+/// Judges the readbacks of one trace against those of another: a recorded replay, or a second capture.
+pub fn judge_traces(first: &Model, second: &Model, options: &Options) -> Report {
+    let mut judge = Judge::new([own_side(first), own_side(second)], &second.devices, options);
+    let pairs = pairing::Pairs::new(first, second);
+    for (readback, &read) in (0..).zip(&first.readbacks) {
+        judge.readback(readback, read, |at| pairs.partner(at));
+    }
+    for (readback, &read) in (0..).zip(&second.readbacks) {
+        judge.unpaired(readback, read, &pairs);
+    }
+    judge.finish(&[("the first trace", first), ("the second trace", second)])
+}
+
+fn own_side(model: &Model) -> Side<'_> {
+    let sources = model.reads.iter().map(|read| read.snapshot.as_ref().ok_or("the copy never finished"));
+    Side::new(model, &model.devices, sources, |_| false)
+}
+
+/// A judgement under way.
+struct Judge<'a> {
+    /// Captured, then replayed.
+    sides: [Side<'a>; 2],
+    policy: Policy,
+    rules: rules_file::Matcher<'a>,
+    /// The slip that explains a whole buffer, by side and read.
+    slips: FxHashMap<(usize, usize), Option<String>>,
+    report: Report,
+}
+
+impl<'a> Judge<'a> {
+    fn new(sides: [Side<'a>; 2], replayed_on: &[Device], options: &'a Options) -> Judge<'a> {
+        let model = sides[0].model;
+        // Programs open devices that they only look at: the ones that count are those with results.
+        let mut used: Vec<usize> = model.snapshots().map(|(_, read, _)| model.pools[read.pool].device).collect();
+        used.dedup();
+        if used.is_empty() {
+            used.push(model.devices.len().saturating_sub(1));
+        }
+        let devices = |index: usize| (model.devices.get(index), replayed_on.get(index));
+        let (captured_on, replayed_on) = (devices(used[0]).0, devices(used[0]).1.or(replayed_on.first()));
+        let same = captured_on.zip(replayed_on).is_some_and(|(a, b)| a.same_build(b))
+            && used.iter().all(|&index| !matches!(devices(index), (Some(a), Some(b)) if !a.same_build(b)));
+        let policy = options.policy.unwrap_or(if same { Policy::Strict } else { Policy::Portable });
+        let report = Report::new(policy, captured_on, replayed_on, options.limit);
+        Judge { sides, policy, rules: options.rules.matcher(), slips: FxHashMap::default(), report }
+    }
+
+    fn finish(mut self, traces: &[(&str, &Model)]) -> Report {
+        let report = &mut self.report;
+        for (name, model) in traces {
+            if let Some(damage) = &model.damage {
+                report.damaged = true;
+                report.notes.push(format!("{name} is damaged, so results may be missing: {damage}"));
+            }
+            let unfinished = model.reads.iter().filter(|read| read.copy && read.snapshot.is_none()).count();
+            if unfinished > 0 {
+                report
+                    .notes
+                    .push(format!("{unfinished} query copies in {name} were not seen to finish and have no results"));
+            }
+        }
+        if report.counts.total() == 0 {
+            report.notes.push(format!("{} has no query results, so nothing was compared", traces[0].0));
+        } else if report.compared == 0 && report.counts.total() == report.counts.matched + report.counts.tolerated {
+            report.notes.push("no query had a final, defined value on both sides, so no value was compared".to_owned());
+        }
+        if report.error.is_none() {
+            report
+                .notes
+                .extend(self.rules.unused().map(|line| format!("the rule on line {line} applied to no result")));
+        }
+        report.conclude();
+        self.report
+    }
+}

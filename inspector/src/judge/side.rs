@@ -1,0 +1,247 @@
+//! One side's readbacks, and the final result that they give for each use of a query.
+
+use rustc_hash::FxHashMap;
+use trace_format::records::{Device, Snapshot};
+
+use super::rule::{self, Rule};
+use super::timestamps::Interval;
+use crate::layout::{Buffer, Number};
+use crate::model::{Expected, Issue, Kind, Model, Use};
+
+/// One slot of one read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct At {
+    /// Index in [`Model::reads`].
+    pub(super) read: usize,
+    pub(super) slot: usize,
+}
+
+/// One way in which a slot breaks the specification.
+pub(super) struct Violation {
+    pub(super) rule: &'static Rule,
+    pub(super) message: String,
+    /// The byte at fault, for a layout rule.
+    pub(super) offset: Option<usize>,
+}
+
+/// A snapshot, or why there is none.
+pub(super) type Source<'a> = Result<&'a Snapshot, &'a str>;
+
+/// The results of one driver.
+pub(super) struct Side<'a> {
+    pub(super) model: &'a Model,
+    devices: &'a [Device],
+    /// By read.
+    pub(super) buffers: Vec<Result<Buffer<'a>, &'a str>>,
+    /// By issue and view, the reading that best shows its result.
+    finals: FxHashMap<(u64, u32), At>,
+    pub(super) violations: FxHashMap<At, Vec<Violation>>,
+    /// By issue, the time since the timestamp before it.
+    pub(super) intervals: FxHashMap<u64, Interval<'a>>,
+}
+
+impl<'a> Side<'a> {
+    /// Checks the snapshots, one for each read, against the specification.
+    ///
+    /// `waited` tells the slots whose latest use was known to be over before this side read them.
+    pub(super) fn new(
+        model: &'a Model,
+        devices: &'a [Device],
+        snapshots: impl Iterator<Item = Source<'a>>,
+        waited: impl Fn(At) -> bool,
+    ) -> Side<'a> {
+        let buffers = (model.reads.iter().zip(snapshots))
+            .map(|(read, snapshot)| Buffer::new(&model.pools[read.pool], read, snapshot?))
+            .collect();
+        let (finals, violations, intervals) = Default::default();
+        let mut side = Side { model, devices, buffers, finals, violations, intervals };
+        for read in 0..model.reads.len() {
+            side.check_buffer(read, &waited);
+        }
+        // Certain readings first: they tell which use the others saw.
+        for certain in [true, false] {
+            for at in side.all() {
+                let expected = side.expected(at);
+                if let Some(latest) = &expected.latest
+                    && certain == (!expected.may_be_stale() || waited(at))
+                    && side.has_result(at)
+                {
+                    if certain { side.note_final(at, latest) } else { side.infer_final(at, latest) }
+                }
+            }
+        }
+        side.all().for_each(|at| side.check_values(at));
+        side.check_timestamp_order();
+        side
+    }
+
+    /// Every slot of every read.
+    pub(super) fn all(&self) -> impl Iterator<Item = At> + use<'a> {
+        let reads = self.model.reads.iter().enumerate();
+        reads.flat_map(|(read, it)| (0..it.slots.len()).map(move |slot| At { read, slot }))
+    }
+
+    pub(super) fn expected(&self, at: At) -> &'a Expected {
+        &self.model.reads[at.read].slots[at.slot]
+    }
+
+    /// The device that made a read.
+    pub(super) fn device(&self, read: usize) -> &'a Device {
+        static UNKNOWN: std::sync::LazyLock<Device> = std::sync::LazyLock::new(Device::default);
+        self.devices.get(self.model.pools[self.model.reads[read].pool].device).unwrap_or(&UNKNOWN)
+    }
+
+    /// The buffer of a slot that the program has not made undefined.
+    pub(super) fn defined(&self, at: At) -> Option<Buffer<'a>> {
+        self.buffers[at.read].ok().filter(|buffer| buffer.read.misuse.or(self.expected(at).misuse).is_none())
+    }
+
+    /// Whether a slot holds the complete result of some use: its values, or a status that says it failed.
+    pub(super) fn has_result(&self, at: At) -> bool {
+        self.defined(at).is_some_and(|buffer| {
+            buffer.available(at.slot) == Some(true) && (buffer.filled(at.slot) || failed(&buffer, at.slot))
+        })
+    }
+
+    /// Whether a slot holds the final result of its latest use.
+    pub(super) fn is_current(&self, at: At) -> bool {
+        let expected = self.expected(at);
+        let last = expected.latest.as_ref().and_then(|latest| self.final_of(latest.issue.id, latest.view));
+        self.has_result(at) && last.is_some_and(|last| !expected.may_be_stale() || self.agree(at, last))
+    }
+
+    /// The reading that best shows the result of one view of an issue.
+    pub(super) fn final_of(&self, issue: u64, view: u32) -> Option<At> {
+        self.finals.get(&(issue, view)).copied()
+    }
+
+    /// Value `index` of a slot, unless it is missing or a failure left it undefined.
+    pub(super) fn value(&self, at: At, index: usize) -> Option<Reading> {
+        let buffer = self.buffers[at.read].as_ref().ok().filter(|buffer| !failed(buffer, at.slot))?;
+        let device = self.device(at.read);
+        let number = buffer.number(device, at.slot, index)?;
+        let narrow = buffer.width == 4;
+        let saturated = narrow && !device.maintenance7 && number == Number::Unsigned(u32::MAX.into());
+        Some(Reading { number, narrow, saturated })
+    }
+
+    /// Value `index` of an issue, added up over its views, if all were read.
+    pub(super) fn sum(&self, issue: &Issue, index: usize) -> Option<Reading> {
+        let view = |view: u32| self.value(self.final_of(issue.id, view)?, index);
+        (1..issue.views).try_fold(view(0)?, |sum, next| {
+            let next = view(next)?;
+            let number = Number::Unsigned(sum.count().saturating_add(next.count()));
+            Some(Reading { number, narrow: sum.narrow || next.narrow, saturated: sum.saturated || next.saturated })
+        })
+    }
+
+    /// The values that the driver wrote in a slot.
+    pub(super) fn numbers(&self, at: At) -> Vec<Number> {
+        let buffer = self.buffers[at.read].ok().filter(|buffer| at.slot < buffer.slots());
+        buffer.map(|buffer| buffer.numbers(self.device(at.read), at.slot)).unwrap_or_default()
+    }
+
+    pub(super) fn violate(&mut self, at: At, rule: &'static Rule, message: String) {
+        self.violate_at(at, rule, message, None);
+    }
+
+    pub(super) fn violate_at(&mut self, at: At, rule: &'static Rule, message: String, offset: Option<usize>) {
+        let violations = self.violations.entry(at).or_default();
+        if violations.iter().all(|violation| violation.rule != rule) {
+            violations.push(Violation { rule, message, offset });
+        }
+    }
+
+    /// Whether two slots can hold the same result.
+    fn agree(&self, a: At, b: At) -> bool {
+        let Ok(buffer) = &self.buffers[a.read] else { return false };
+        buffer.pool.kind == Kind::PerformanceIntel
+            || (0..buffer.values).all(|index| match (self.value(a, index), self.value(b, index)) {
+                (Some(a), Some(b)) => a.can_be(b),
+                _ => true,
+            })
+    }
+
+    fn note_final(&mut self, at: At, latest: &Use) {
+        let key = (latest.issue.id, latest.view);
+        let first = *self.finals.entry(key).or_insert(at);
+        if first == at {
+            return;
+        }
+        let status = |at: At| self.buffers[at.read].ok().and_then(|buffer| status(&buffer, at.slot));
+        let detail = |at: At| (status(at).is_some(), self.buffers[at.read].map_or(0, |buffer| buffer.width));
+        let before = &self.model.reads[first.read];
+        let (now, then) = match (status(at), status(first)) {
+            (Some(now), Some(then)) if now != then => (format!("status {now}"), then.to_string()),
+            _ if !self.agree(at, first) => (list(&self.numbers(at)), list(&self.numbers(first))),
+            _ => {
+                if detail(at) > detail(first) {
+                    self.finals.insert(key, at);
+                }
+                return;
+            }
+        };
+        let message =
+            format!("read {now}, but call {}, {}, read {then} from the same use", before.call, before.command);
+        self.violate(at, &rule::UNSTABLE, message);
+    }
+
+    /// Takes a reading that may be stale for the latest use's result, if it can be no earlier use's.
+    fn infer_final(&mut self, at: At, latest: &Use) {
+        let expected = self.expected(at);
+        let ruled_out =
+            |earlier: &Use| self.final_of(earlier.issue.id, earlier.view).is_some_and(|it| !self.agree(at, it));
+        if !expected.forgotten && expected.earlier.iter().all(ruled_out) {
+            self.finals.entry((latest.issue.id, latest.view)).or_insert(at);
+        }
+    }
+}
+
+/// One value as it was read.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Reading {
+    pub(super) number: Number,
+    /// Whether it was read in 32 bits.
+    pub(super) narrow: bool,
+    /// Whether it may stand for anything that does not fit in 32 bits.
+    pub(super) saturated: bool,
+}
+
+impl Reading {
+    /// The value of any type but a performance counter.
+    pub(super) fn count(self) -> u64 {
+        match self.number {
+            Number::Unsigned(count) => count,
+            other => other.float() as u64,
+        }
+    }
+
+    /// Whether both can come from one result.
+    pub(super) fn can_be(self, other: Reading) -> bool {
+        let overflows = |it: Reading| it.narrow || it.count() > u32::MAX.into();
+        match (self.number, other.number) {
+            (Number::Float(a), Number::Float(b)) => a == b || (a.is_nan() && b.is_nan()),
+            (a, b) if !self.narrow && !other.narrow => a == b,
+            _ => {
+                self.count() as u32 == other.count() as u32
+                    || (self.saturated && overflows(other))
+                    || (other.saturated && overflows(self))
+            }
+        }
+    }
+}
+
+/// A slot's status word, if it has one.
+pub(super) fn status(buffer: &Buffer, slot: usize) -> Option<i64> {
+    buffer.flag(slot).filter(|_| buffer.read.has(ash::vk::QueryResultFlags::WITH_STATUS_KHR))
+}
+
+/// Whether a slot's status says that its work failed, which leaves its values undefined.
+pub(super) fn failed(buffer: &Buffer, slot: usize) -> bool {
+    buffer.flag(slot).is_some_and(|status| status < 0)
+}
+
+/// Numbers with commas between.
+pub(crate) fn list(numbers: &[Number]) -> String {
+    numbers.iter().map(Number::to_string).collect::<Vec<_>>().join(", ")
+}

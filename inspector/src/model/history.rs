@@ -1,0 +1,128 @@
+//! The recent history of one slot.
+
+use std::sync::Arc;
+
+use super::{Batch, Expected, Misuse, State, Use};
+
+/// Steps kept for a slot whose program never waits for anything.
+const KEPT_STEPS: usize = 16;
+
+/// What a step leaves in a slot.
+#[derive(Clone, Debug)]
+pub(super) enum Content {
+    Reset,
+    Active,
+    Issued(Use),
+}
+
+#[derive(Clone, Debug)]
+struct Step {
+    content: Content,
+    /// What executes it; none once it is known to have happened.
+    batch: Option<Arc<Batch>>,
+    /// Whether nothing orders it after the step before, which may then be the one that lasts.
+    unordered: bool,
+}
+
+/// The steps of a slot that a read might still see. With none, the slot is uninitialized.
+#[derive(Clone, Debug, Default)]
+pub(super) struct History {
+    steps: Vec<Step>,
+    /// Whether steps were dropped that a read might still see.
+    forgotten: bool,
+    generation: u32,
+}
+
+impl History {
+    pub(super) fn latest(&self) -> Option<&Content> {
+        self.steps.last().map(|step| &step.content)
+    }
+
+    /// Adds a step by `batch`, or by the host, and returns whether it is ordered after the one before.
+    ///
+    /// `finished` tells the batches that the host has seen finish.
+    pub(super) fn push(
+        &mut self,
+        content: Content,
+        batch: Option<&Arc<Batch>>,
+        finished: impl Fn(&Batch) -> bool,
+    ) -> bool {
+        if let Some(start) = self.last_settled(|step| step.batch.as_deref().is_none_or(&finished)) {
+            self.steps.drain(..start);
+            self.forgotten = false;
+        }
+        let ordered = self.steps.last().and_then(|step| step.batch.as_deref()).is_none_or(|before| {
+            finished(before) || batch.is_some_and(|batch| batch.queue == before.queue || batch.waits_for(before))
+        });
+        if self.steps.len() == KEPT_STEPS {
+            self.steps.remove(0);
+            self.forgotten = true;
+        }
+        self.steps.push(Step { content, batch: batch.cloned(), unordered: !ordered });
+        self.generation = self.generation.wrapping_add(1);
+        ordered
+    }
+
+    /// Changes what the last step leaves, as the end of a query does to its begin.
+    pub(super) fn amend(&mut self, content: Content) {
+        if let Some(step) = self.steps.last_mut() {
+            step.content = content;
+        }
+    }
+
+    /// Notes that the host has seen the last step take effect, if the slot is still as `expected` had it.
+    pub(super) fn settle(&mut self, expected: &Expected) {
+        if self.generation == expected.generation
+            && let Some(last) = self.steps.pop()
+        {
+            self.steps.clear();
+            self.steps.push(Step { batch: None, unordered: false, ..last });
+            self.forgotten = false;
+        }
+    }
+
+    /// The last step that has certainly replaced all before it.
+    fn last_settled(&self, happened: impl Fn(&Step) -> bool) -> Option<usize> {
+        self.steps.iter().rposition(|step| !step.unordered && happened(step))
+    }
+
+    /// What a read may see. It comes after the batches that are `finished`, and for a copy after the resets and
+    /// begins earlier on its `queue`.
+    pub(super) fn expect(&self, finished: impl Fn(&Batch) -> bool, queue: Option<usize>, wait: bool) -> Expected {
+        let done = |step: &Step| step.batch.as_deref().is_none_or(&finished);
+        let reached = |step: &Step| done(step) || step.batch.as_ref().is_some_and(|batch| Some(batch.queue) == queue);
+        let start = self.last_settled(reached);
+        let visible = &self.steps[start.unwrap_or(0)..];
+        let mut expected = Expected {
+            state: State::Racing,
+            latest: None,
+            earlier: Box::default(),
+            forgotten: self.forgotten && start.is_none(),
+            generation: self.generation,
+            misuse: None,
+        };
+        let Some((last, before)) = visible.split_last() else {
+            return Expected { misuse: Some(Misuse::Uninitialized), ..expected };
+        };
+        let uses = before.iter().filter_map(|step| match &step.content {
+            Content::Issued(earlier) => Some(earlier.clone()),
+            _ => None,
+        });
+        expected.earlier = uses.collect();
+        match &last.content {
+            Content::Active => expected.misuse = Some(Misuse::Active),
+            Content::Reset if wait => expected.misuse = Some(Misuse::EndlessWait),
+            // Until its first reset has run, a slot holds anything.
+            Content::Reset if start.is_some() && !expected.may_be_stale() => expected.state = State::Reset,
+            Content::Reset => {}
+            Content::Issued(latest) => {
+                expected.latest = Some(latest.clone());
+                expected.misuse = latest.issue.misuse;
+                if wait || (done(last) && !last.unordered) {
+                    expected.state = State::Finished;
+                }
+            }
+        }
+        expected
+    }
+}

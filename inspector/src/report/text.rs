@@ -1,0 +1,190 @@
+//! The report as a person reads it.
+
+use std::fmt::{self, Display};
+use std::io::{self, Write};
+
+use rustc_hash::FxHashMap;
+use trace_format::records::ErrorKind;
+
+use super::{Difference, Driver, Finding, Overall, Report};
+use crate::judge::{Policy, Verdict, list};
+use crate::text::printable;
+
+/// Intervals listed one by one.
+const INTERVALS_SHOWN: usize = 5;
+
+/// How to write a report as text.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct TextStyle<'a> {
+    /// The trace's path, for the commands that the report suggests.
+    pub trace: &'a str,
+    /// Whether to use terminal colours.
+    pub colour: bool,
+    /// Whether to show every finding that the report holds, not just the first few of each rule.
+    pub all: bool,
+}
+
+impl TextStyle<'_> {
+    fn paint(&self, word: &str, verdict: Verdict) -> String {
+        let code = match verdict {
+            Verdict::Match => 32,
+            Verdict::Tolerated => 36,
+            Verdict::Skipped => 33,
+            Verdict::Mismatch | Verdict::Violation => 31,
+        };
+        if self.colour { format!("\x1b[1;{code}m{word}\x1b[0m") } else { word.to_owned() }
+    }
+}
+
+impl Report {
+    /// Writes the devices, the findings from the mildest to the worst, and last the verdict.
+    pub fn write_text(&self, out: &mut dyn Write, style: TextStyle) -> io::Result<()> {
+        writeln!(out, "captured on  {}\nreplayed on  {}", self.captured_on, self.replayed_on)?;
+        self.write_times(out)?;
+        let mut findings: Vec<&Finding> = self.findings.iter().collect();
+        findings.sort_by_key(|finding| finding.verdict);
+        let mut shown: FxHashMap<(Verdict, &str), usize> = FxHashMap::default();
+        for finding in findings {
+            let key = (finding.verdict, finding.rule.name);
+            let most = match finding.verdict {
+                _ if style.all => self.limit,
+                Verdict::Mismatch | Verdict::Violation => 5,
+                _ => 1,
+            };
+            let count = shown.entry(key).or_default();
+            *count += 1;
+            if *count <= most {
+                self.write_finding(out, finding, style)?;
+            }
+            let more = self.seen.get(&key).map_or(0, |seen| seen.saturating_sub(most));
+            if *count == most && more > 0 {
+                let hint = if style.all { "" } else { "; --all lists them" };
+                writeln!(out, "      and {more} more under {}{hint}", finding.rule.name)?;
+            }
+        }
+        writeln!(out)?;
+        for note in &self.notes {
+            writeln!(out, "note: {}", printable(note))?;
+        }
+        self.write_error(out, style)?;
+        let (word, like) = match self.verdict {
+            Overall::Pass => ("PASS", Verdict::Match),
+            Overall::Fail => ("FAIL", Verdict::Mismatch),
+            Overall::Incomplete => ("INCOMPLETE", Verdict::Skipped),
+            Overall::Error => ("ERROR", Verdict::Mismatch),
+        };
+        let policy = if self.policy == Policy::Strict { "strict" } else { "portable" };
+        let super::Counts { matched, tolerated, mismatch, violation, skipped } = self.counts;
+        writeln!(
+            out,
+            "{}  {matched} match, {tolerated} tolerated, {mismatch} mismatch, {violation} violation, {skipped} skipped \
+             ({policy} policy)",
+            style.paint(word, like)
+        )
+    }
+
+    fn write_times(&self, out: &mut dyn Write) -> io::Result<()> {
+        if self.time.intervals == 0 {
+            return Ok(());
+        }
+        writeln!(out, "\n{:>15} {:>15}  interval", "captured ns", "replayed ns")?;
+        for it in self.intervals.iter().take(INTERVALS_SHOWN) {
+            let label = it.label.as_ref().map(|label| format!(" \"{}\"", printable(label))).unwrap_or_default();
+            let place = format!("calls {}..{} in frame {}{label}", it.calls[0], it.calls[1], it.frame);
+            writeln!(out, "{:>15.0} {:>15.0}  {place}", it.captured_ns, it.replayed_ns)?;
+        }
+        if self.time.intervals > 1 {
+            let time = self.time;
+            writeln!(out, "{:>15.0} {:>15.0}  all {} together", time.captured_ns, time.replayed_ns, time.intervals)?;
+        }
+        Ok(())
+    }
+
+    fn write_error(&self, out: &mut dyn Write, style: TextStyle) -> io::Result<()> {
+        let Some(error) = &self.error else { return Ok(()) };
+        let what = match error.kind {
+            ErrorKind::Unsupported => "this device cannot run the trace",
+            ErrorKind::Crash => "the driver crashed",
+            ErrorKind::Hang => "the driver hung",
+            ErrorKind::DeviceLost => "the device was lost",
+            ErrorKind::BadTrace => "the trace cannot be replayed",
+        };
+        let call = error.call.map(|call| format!(" at call {call}")).unwrap_or_default();
+        let command = error.command.as_ref().map(|name| format!(", {}", printable(name))).unwrap_or_default();
+        writeln!(out, "{} {what}{call}{command}", style.paint("error:", Verdict::Mismatch))?;
+        error.message.lines().try_for_each(|line| writeln!(out, "      {}", printable(line)))
+    }
+
+    fn write_finding(&self, out: &mut dyn Write, finding: &Finding, style: TextStyle) -> io::Result<()> {
+        let fails = finding.verdict >= Verdict::Mismatch;
+        let word = match finding.verdict {
+            Verdict::Match | Verdict::Tolerated => "OK  ",
+            Verdict::Skipped => "SKIP",
+            Verdict::Mismatch | Verdict::Violation => "FAIL",
+        };
+        let name = finding.pool_name.as_ref().map(|name| format!(" \"{}\"", printable(name))).unwrap_or_default();
+        let (word, rule) = (style.paint(word, finding.verdict), finding.rule.name);
+        writeln!(out, "\n{word}  {rule}  {}{name}, query {}", finding.pool, finding.query)?;
+        let mut line = |text: String| writeln!(out, "      {}", printable(text.trim_end()));
+
+        let values =
+            [&finding.captured, &finding.replayed].map(|it| if it.is_empty() { "-".to_owned() } else { list(it) });
+        let width = values[0].len().max(values[1].len());
+        if finding.verdict != Verdict::Skipped {
+            line(format!("captured {:>width$}   {}", values[0], self.captured_on.name))?;
+            line(format!("replayed {:>width$}   {}", values[1], self.replayed_on.name))?;
+        }
+        line(finding.message.clone())?;
+        if !finding.words.is_empty() {
+            let width = finding.words.iter().map(|word| word.expected.len()).max().unwrap_or(0);
+            line(format!("  {:>6}  {:width$}  actual", "byte", "expected"))?;
+            for word in &finding.words {
+                let mark = if word.wrong { '>' } else { ' ' };
+                line(format!("{mark} {:>6}  {:width$}  {}", word.offset, word.expected, word.actual))?;
+            }
+        }
+        let issued = finding.issued.as_ref().map_or("not issued".to_owned(), |it| {
+            let calls =
+                if it.begin == it.end { format!("call {}", it.end) } else { format!("calls {}..{}", it.begin, it.end) };
+            let stream = if it.stream > 0 { format!(" on stream {}", it.stream) } else { String::new() };
+            let label = it.label.as_ref().map(|label| format!(" under \"{label}\"")).unwrap_or_default();
+            format!("issued by {calls}{stream} in frame {}{label}", it.frame)
+        });
+        let submitted = finding.submission.map(|call| format!(", submitted by call {call}")).unwrap_or_default();
+        let flags = finding.flags.join(" | ");
+        line(format!("{issued}; read by call {}, {}({flags}){submitted}", finding.call, finding.command))?;
+        if fails && !style.trace.is_empty() {
+            let calls = finding.issued.as_ref().map_or((finding.call, finding.call), |it| (it.begin, it.end));
+            line(format!("next: vkqtrace dump {} --calls {}..{}", quoted(style.trace), calls.0, calls.1))?;
+        }
+        Ok(())
+    }
+}
+
+/// A path as a shell takes it.
+fn quoted(path: &str) -> String {
+    match path.chars().all(|c| c.is_alphanumeric() || "/._-+@".contains(c)) {
+        true => path.to_owned(),
+        false => format!("'{}'", path.replace('\'', r"'\''")),
+    }
+}
+
+impl Display for Driver {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self.name.is_empty() {
+            true => write!(f, "no device"),
+            false => write!(f, "{}; {}", printable(&self.name), printable(&self.driver)),
+        }
+    }
+}
+
+impl Display for Difference {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let unit = self.unit.filter(|unit| !unit.is_empty()).map(|unit| format!(" {unit}")).unwrap_or_default();
+        write!(f, "{} {}{unit} became {}{unit}", self.counter, self.captured, self.replayed)?;
+        if let Some(ratio) = self.ratio.filter(|&ratio| ratio > 0.0 || self.replayed.float() == 0.0) {
+            write!(f, ", {:+.1} % (ratio {ratio:.3})", (ratio - 1.0) * 100.0)?;
+        }
+        write!(f, ", allowed {}", self.allowed)
+    }
+}
