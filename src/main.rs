@@ -1,3 +1,30 @@
-//! The `vkqtrace` program.
+//! The `vkqtrace` program: a file for each subcommand, which only parses and prints.
 
-fn main() {}
+mod dump;
+mod info;
+mod input;
+mod output;
+mod progress;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// Captures a Vulkan program, replays it on any driver and compares its GPU queries
+#[derive(Parser)]
+#[command(name = "vkqtrace", version)]
+enum Command {
+    Info(info::Args),
+    Dump(dump::Args),
+}
+
+fn main() -> ExitCode {
+    let outcome = match Command::parse() {
+        Command::Info(args) => info::run(args),
+        Command::Dump(args) => dump::run(args),
+    };
+    outcome.unwrap_or_else(|error| {
+        output::note(format_args!("{error:#}"));
+        ExitCode::from(2)
+    })
+}

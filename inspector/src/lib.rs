@@ -2,8 +2,10 @@
 
 #![forbid(unsafe_code)]
 
+pub mod dump;
 pub mod judge;
 pub mod layout;
 pub mod model;
+pub mod overview;
 pub mod report;
 pub mod text;

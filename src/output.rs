@@ -1,0 +1,20 @@
+//! Writes to the standard streams, where a closed pipe is no error.
+
+use std::fmt::Display;
+use std::io::{self, BufWriter, ErrorKind, Write};
+
+use anyhow::Context;
+
+/// Lets `write` fill standard output. If the reader goes away, the rest is dropped and the exit status stays as it is.
+pub fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> anyhow::Result<()> {
+    let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    match write(&mut out).and_then(|()| out.flush()) {
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        written => written.context("cannot write to standard output"),
+    }
+}
+
+/// Writes a line to standard error, which `eprintln!` would panic on once it is closed.
+pub fn note(message: impl Display) {
+    _ = writeln!(io::stderr(), "vkqtrace: {message}");
+}
