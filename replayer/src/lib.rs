@@ -1,1 +1,3 @@
 //! Runs a trace on a Vulkan device.
+
+pub mod loader;

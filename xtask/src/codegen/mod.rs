@@ -5,6 +5,7 @@ mod enums;
 mod facts;
 mod fields;
 mod registry;
+mod reports;
 mod structs;
 
 use std::fs;
@@ -45,6 +46,7 @@ pub fn run(args: &Args) -> Result<()> {
         (format!("{TABLES}/structs.rs"), structs::table(&registry)?),
         (format!("{TABLES}/enums.rs"), enums::table(&registry)),
         (format!("{TABLES}/facts.rs"), facts::tables(&registry)?),
+        ("capabilities/src/generated/reports.rs".into(), reports::table(&registry)?),
         ("driver-calls/src/generated/signatures.rs".into(), commands::signatures(&registry, &commands)?),
     ];
     for (name, body) in files {

@@ -1,0 +1,226 @@
+//! Loads Vulkan, and finds the device to replay on.
+
+use std::ffi::{CStr, c_void};
+use std::path::{Path, PathBuf};
+use std::{env, fs, ptr};
+
+use ash::vk;
+use regex::RegexBuilder;
+use trace_format::native;
+
+/// A part of the capture layer's name.
+const OWN_LAYER: &str = "vkqtrace";
+/// The loader reads the first of these that it knows.
+const DRIVER_VARIABLES: [&str; 2] = ["VK_DRIVER_FILES", "VK_ICD_FILENAMES"];
+const MAX_MANIFEST: u64 = 1 << 20;
+
+/// Why there is no device to use.
+#[derive(Debug, thiserror::Error)]
+pub enum LoaderError {
+    /// `--driver` names something else than a driver's manifest.
+    #[error("{} is no driver manifest: {why}", path.display())]
+    Manifest {
+        /// The file.
+        path: PathBuf,
+        /// What is wrong with it.
+        why: String,
+    },
+    /// `--device` is malformed.
+    #[error("--device is neither an index nor a regular expression: {0}")]
+    Selector(#[from] regex::Error),
+    /// There is no `libvulkan`.
+    #[error("cannot load the Vulkan loader ({0}); install it (libvulkan1 on Debian and Ubuntu)")]
+    NoLoader(String),
+    /// No driver loads, or none has a device.
+    #[error("no Vulkan driver has a device to offer{0}")]
+    NoDriver(String),
+    /// A layer that was asked for is not there.
+    #[error("the layer {0} is not installed (validation is in vulkan-validationlayers on Debian and Ubuntu)")]
+    NoLayer(String),
+    /// `--device` fits no device.
+    #[error("no device fits --device {selector:?}; there are: {devices}")]
+    NoMatch {
+        /// What was asked for.
+        selector: String,
+        /// Each device's index and name.
+        devices: String,
+    },
+}
+
+impl LoaderError {
+    /// Whether the command line is at fault (exit status 2), rather than the machine (3).
+    pub fn is_usage(&self) -> bool {
+        matches!(self, LoaderError::Manifest { .. } | LoaderError::Selector(_))
+    }
+}
+
+/// What an instance gets beyond the least.
+#[derive(Clone, Copy)]
+pub struct Extras<'a> {
+    /// Layers, which must be installed.
+    pub layers: &'a [&'a CStr],
+    /// Instance extensions.
+    pub extensions: &'a [&'a CStr],
+    /// The `pNext` chain of its `VkInstanceCreateInfo`.
+    pub next: *const c_void,
+}
+
+/// The Vulkan loader, with an instance that has at least one device. The instance lives until it is destroyed by hand.
+pub struct Loader {
+    /// The loader's own commands.
+    pub entry: ash::Entry,
+    /// An instance of the newest version, with no surface extensions.
+    pub instance: ash::Instance,
+    /// Its devices, in the order of `--device INDEX`.
+    pub devices: Vec<vk::PhysicalDevice>,
+}
+
+/// The absolute path of a driver's manifest. The loader skips a bad one in silence, so this looks at it first.
+pub fn check_manifest(path: &Path) -> Result<PathBuf, LoaderError> {
+    let fail = |why: String| LoaderError::Manifest { path: path.to_owned(), why };
+    let metadata = fs::metadata(path).map_err(|error| fail(error.to_string()))?;
+    if !metadata.is_file() || metadata.len() > MAX_MANIFEST {
+        return Err(fail("expected a small JSON file, such as those in /usr/share/vulkan/icd.d".into()));
+    }
+    let bytes = fs::read(path).map_err(|error| fail(error.to_string()))?;
+    if [&b"\xef\xbb\xbf"[..], b"\xff\xfe", b"\xfe\xff"].iter().any(|mark| bytes.starts_with(mark)) {
+        return Err(fail("the Vulkan loader reads only UTF-8 with no byte-order mark; save it so".into()));
+    }
+    let json: serde_json::Value =
+        serde_json::from_slice(&bytes).map_err(|error| fail(format!("it is not JSON ({error})")))?;
+    let library = json["ICD"]["library_path"].as_str().ok_or_else(|| fail("it has no ICD.library_path".into()))?;
+    let absolute = std::path::absolute(path).map_err(|error| fail(error.to_string()))?;
+    if library.contains('/') && !library.contains('$') && !absolute.with_file_name("").join(library).exists() {
+        return Err(fail(format!("its library {library:?} does not exist")));
+    }
+    if env::join_paths([&absolute]).is_err() {
+        return Err(fail("the Vulkan loader cannot take a path with a colon".into()));
+    }
+    Ok(absolute)
+}
+
+fn set_environment(driver: Option<&Path>) {
+    // SAFETY: `Loader::open` is called before the process has a second thread.
+    let set = |name: &str, value: &std::ffi::OsStr| unsafe { env::set_var(name, value) };
+    if let Some(driver) = driver {
+        DRIVER_VARIABLES.iter().for_each(|name| set(name, driver.as_os_str()));
+        // SAFETY: as above.
+        unsafe { env::remove_var("VK_ADD_DRIVER_FILES") };
+    }
+    for (name, separator) in [("VK_INSTANCE_LAYERS", ":"), ("VK_LOADER_LAYERS_ENABLE", ",")] {
+        if let Ok(layers) = env::var(name) {
+            let others: Vec<_> = layers.split(separator).filter(|it| !it.to_lowercase().contains(OWN_LAYER)).collect();
+            set(name, others.join(separator).as_ref());
+        }
+    }
+}
+
+fn no_driver() -> LoaderError {
+    let chosen = DRIVER_VARIABLES.iter().find_map(|name| env::var(name).ok().filter(|files| !files.is_empty()));
+    LoaderError::NoDriver(match chosen {
+        Some(files) => format!(" (the search was limited to {files:?}); check that manifest and its library"),
+        None => "; install one (mesa-vulkan-drivers has one that needs no GPU), or name one with --driver".into(),
+    })
+}
+
+impl Loader {
+    /// Loads Vulkan, with only this driver if one is named. It sets environment variables, so call it before the
+    /// process has a second thread.
+    pub fn open(driver: Option<&Path>) -> Result<Loader, LoaderError> {
+        // SAFETY: there is no chain.
+        unsafe { Loader::open_with(driver, Extras { layers: &[], extensions: &[], next: ptr::null() }) }
+    }
+
+    /// As [`Self::open`], with layers and extensions.
+    ///
+    /// # Safety
+    /// `extras.next` is null or a valid chain for a `VkInstanceCreateInfo`.
+    pub unsafe fn open_with(driver: Option<&Path>, extras: Extras) -> Result<Loader, LoaderError> {
+        set_environment(driver.map(check_manifest).transpose()?.as_deref());
+        // SAFETY: the system's loader is sound to load.
+        let entry = unsafe { ash::Entry::load() }.map_err(|error| LoaderError::NoLoader(error.to_string()))?;
+        // SAFETY: these only fill what they return.
+        let (version, offered) =
+            unsafe { (entry.try_enumerate_instance_version(), entry.enumerate_instance_extension_properties(None)) };
+        // Only a 1.0 loader refuses a version newer than its own; with any other, devices give all that they have.
+        let version = if let Ok(Some(_)) = version { capabilities::NEWEST_VERSION } else { vk::API_VERSION_1_0 };
+        let portability = ash::khr::portability_enumeration::NAME;
+        let is_portable = offered.unwrap_or_default().iter().any(|it| it.extension_name_as_c_str() == Ok(portability));
+        let names = extras.extensions.iter().copied().chain(is_portable.then_some(portability));
+        let extensions: Vec<_> = names.map(CStr::as_ptr).collect();
+        let layers: Vec<_> = extras.layers.iter().map(|name| name.as_ptr()).collect();
+        let application = vk::ApplicationInfo::default().application_name(c"vkqtrace").api_version(version);
+        let mut info = vk::InstanceCreateInfo::default()
+            .application_info(&application)
+            .enabled_extension_names(&extensions)
+            .enabled_layer_names(&layers);
+        info.p_next = extras.next;
+        if is_portable {
+            info.flags = vk::InstanceCreateFlags::ENUMERATE_PORTABILITY_KHR;
+        }
+        // SAFETY: all that `info` points to outlives the call.
+        let instance = unsafe { entry.create_instance(&info, None) }.map_err(|error| match extras.layers {
+            [layer, ..] if error == vk::Result::ERROR_LAYER_NOT_PRESENT => {
+                LoaderError::NoLayer(layer.to_string_lossy().into_owned())
+            }
+            _ => no_driver(),
+        })?;
+        // SAFETY: the instance is alive.
+        let devices = unsafe { instance.enumerate_physical_devices() }.unwrap_or_default();
+        if devices.is_empty() { Err(no_driver()) } else { Ok(Loader { entry, instance, devices }) }
+    }
+
+    /// The device with this index, or the best whose name matches; with no selector, the best of all. A graphics card
+    /// is better than a CPU.
+    pub fn choose(&self, selector: Option<&str>) -> Result<vk::PhysicalDevice, LoaderError> {
+        let describe = |device: &vk::PhysicalDevice| {
+            // SAFETY: the device is this instance's.
+            let properties = unsafe { self.instance.get_physical_device_properties(*device) };
+            (native::text(&properties.device_name), properties.device_type)
+        };
+        let devices: Vec<_> = self.devices.iter().map(describe).collect();
+        Ok(self.devices[pick(&devices, selector.unwrap_or(""))?])
+    }
+}
+
+fn pick(devices: &[(String, vk::PhysicalDeviceType)], selector: &str) -> Result<usize, LoaderError> {
+    use vk::PhysicalDeviceType as Type;
+    const BEST_FIRST: [Type; 4] = [Type::DISCRETE_GPU, Type::INTEGRATED_GPU, Type::VIRTUAL_GPU, Type::CPU];
+
+    let found = match selector.parse::<usize>() {
+        Ok(index) if index < devices.len() => Some(index),
+        // A longer number is a model, as in `--device 4090`.
+        Ok(_) if selector.len() < 3 => None,
+        _ => {
+            let pattern = RegexBuilder::new(selector).case_insensitive(true).build()?;
+            // Names hold parentheses, and people paste them.
+            let fits = |name: &str| pattern.is_match(name) || name.contains(selector);
+            let rank = |at: &usize| BEST_FIRST.iter().position(|ty| *ty == devices[*at].1).unwrap_or(BEST_FIRST.len());
+            (0..devices.len()).filter(|at| fits(&devices[*at].0)).min_by_key(rank)
+        }
+    };
+    found.ok_or_else(|| {
+        let list: Vec<_> = devices.iter().enumerate().map(|(index, (name, _))| format!("{index} {name:?}")).collect();
+        LoaderError::NoMatch { selector: selector.into(), devices: list.join(", ") }
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_device_is_picked_by_index_name_or_kind() {
+        let devices = [
+            ("llvmpipe (LLVM 15, 256 bits)".to_owned(), vk::PhysicalDeviceType::CPU),
+            ("Built-in".to_owned(), vk::PhysicalDeviceType::INTEGRATED_GPU),
+            ("Card 4090".to_owned(), vk::PhysicalDeviceType::DISCRETE_GPU),
+        ];
+        for (selector, index) in [("", 2), ("1", 1), ("^LLVM", 0), ("4090", 2), ("llvmpipe (LLVM 15, 256 bits)", 0)] {
+            assert_eq!(pick(&devices, selector).unwrap(), index, "{selector}");
+        }
+        let error = pick(&devices, "4").unwrap_err();
+        assert!(error.to_string().contains("1 \"Built-in\"") && !error.is_usage(), "{error}");
+        assert!(pick(&devices, "(").unwrap_err().is_usage());
+    }
+}
