@@ -1,0 +1,118 @@
+//! The ways in which programs learn that the device is done.
+
+use std::thread::sleep;
+use std::time::Duration;
+
+use ash::vk::{self, PipelineStageFlags as Stage, QueryResultFlags as Flags};
+use vkqtrace_tests::gpu::{Cmd, Gpu, Rect, Slots, Via};
+
+use crate::occlusion::RECTS;
+
+fn poll(mut is_done: impl FnMut() -> bool) {
+    while !is_done() {
+        sleep(Duration::from_millis(1));
+    }
+}
+
+/// Work submitted before the signal that starts it, whose vertices are written in between.
+pub fn timeline() {
+    let gpu = Gpu::new(&[]);
+    let (canvas, vertices, pool) = (gpu.canvas(), gpu.vertices(&RECTS[..1]), gpu.occlusion(1));
+    let timeline = gpu.timeline();
+    for (start, rect) in [(1, RECTS[1]), (3, RECTS[3])] {
+        let commands = gpu.record(|cmd| {
+            let host = vk::MemoryBarrier::default()
+                .src_access_mask(vk::AccessFlags::HOST_WRITE)
+                .dst_access_mask(vk::AccessFlags::VERTEX_ATTRIBUTE_READ);
+            let (from, to) = (Stage::HOST, Stage::VERTEX_INPUT);
+            // SAFETY: the command buffer is recording.
+            unsafe { gpu.device.cmd_pipeline_barrier(cmd.handle, from, to, Default::default(), &[host], &[], &[]) };
+            cmd.measure(&canvas, &vertices, &pool);
+        });
+        gpu.submit_after(commands, timeline, start);
+        vertices.write(0, &rect.vertices());
+        gpu.signal(timeline, start);
+        gpu.wait_for(timeline, start + 1);
+        gpu.check(pool.all().without(Flags::WAIT), &[rect]);
+    }
+}
+
+/// Polls of a fence, an event, a semaphore and a query, each the only thing that keeps the host from overwriting
+/// vertices that the device has yet to read.
+pub fn polls() {
+    const REPEATS: u64 = 200;
+    let gpu = Gpu::new(&[]);
+    let (canvas, vertices) = (gpu.canvas(), gpu.vertices(&[Rect(64, 64), Rect(1, 1)]));
+    let (fence, event, timeline) = (gpu.fence(), gpu.event(), gpu.timeline());
+    for kind in 0..4 {
+        let (pool, rect) = (gpu.occlusion(1), Rect(10 + kind, 9));
+        gpu.reset(&pool);
+        vertices.write(Rect::BYTES as usize, &rect.vertices());
+        let work = |cmd: &Cmd| {
+            cmd.pass(&canvas, &vertices, || (0..REPEATS).for_each(|_| cmd.draw(0)));
+            cmd.barrier();
+            cmd.pass(&canvas, &vertices, || cmd.precise(&pool, 0, || cmd.draw(1)));
+        };
+        // SAFETY: each object belongs to the device, and is signalled once.
+        unsafe {
+            match kind {
+                0 => {
+                    gpu.submit(gpu.record(work), fence);
+                    poll(|| gpu.device.get_fence_status(fence).unwrap());
+                }
+                1 => {
+                    let commands = gpu.record(|cmd| {
+                        work(cmd);
+                        gpu.device.cmd_set_event(cmd.handle, event, Stage::ALL_COMMANDS);
+                    });
+                    gpu.submit(commands, vk::Fence::null());
+                    poll(|| gpu.device.get_event_status(event).unwrap());
+                }
+                2 => {
+                    gpu.submit_after(gpu.record(work), timeline, 0);
+                    poll(|| gpu.device.get_semaphore_counter_value(timeline).unwrap() == 1);
+                }
+                _ => {
+                    gpu.submit(gpu.record(work), vk::Fence::null());
+                    poll(|| {
+                        let slots = gpu.get(pool.all().without(Flags::WAIT));
+                        slots.report_available(&[rect]);
+                        slots.are_available()
+                    });
+                }
+            }
+        }
+        vertices.write(Rect::BYTES as usize, &Rect(1, 1).vertices());
+        gpu.get(pool.all()).report(&[rect]);
+    }
+}
+
+fn race(flags: Flags) {
+    let gpu = Gpu::new(&[]);
+    let (canvas, vertices, pool) = (gpu.canvas(), gpu.vertices(&RECTS), gpu.occlusion(RECTS.len()));
+    let early = pool.all().without(Flags::WAIT).with(flags);
+    let (destination, fence) = (gpu.destination(early), gpu.fence());
+    gpu.reset(&pool);
+    let commands = gpu.record(|cmd| {
+        cmd.pass(&canvas, &vertices, || (0..pool.count).for_each(|n| cmd.precise(&pool, n, || cmd.draw(n))));
+        if !Via::Get.is_wanted() {
+            cmd.copy_results(early, &destination);
+            cmd.barrier();
+        }
+    });
+    gpu.submit(commands, fence);
+    let got = Via::Get.is_wanted().then(|| gpu.get(early));
+    gpu.wait(fence);
+    got.unwrap_or_else(|| Slots::copied(early, &destination)).report_available(&RECTS);
+    gpu.check(pool.all(), &RECTS);
+}
+
+/// A read without WAIT that may come too early, and then the final results.
+pub fn racing() {
+    race(Flags::empty());
+}
+
+/// The same with PARTIAL.
+pub fn partial() {
+    race(Flags::PARTIAL);
+}
