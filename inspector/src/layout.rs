@@ -176,6 +176,11 @@ impl<'a> Buffer<'a> {
         })
     }
 
+    /// A slot's status, if it was asked for and written.
+    pub fn status(&self, slot: usize) -> Option<i64> {
+        self.flag(slot).filter(|_| self.read.has(Flags::WITH_STATUS_KHR))
+    }
+
     /// A value of a slot, decoded by its type on `device`.
     pub fn number(&self, device: &Device, slot: usize, index: usize) -> Option<Number> {
         use ash::vk::PerformanceCounterStorageKHR as Storage;

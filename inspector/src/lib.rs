@@ -8,4 +8,5 @@ pub mod layout;
 pub mod model;
 pub mod overview;
 pub mod report;
+pub mod results;
 pub mod text;

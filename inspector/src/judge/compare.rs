@@ -4,7 +4,7 @@ use ash::vk::{QueryResultFlags as Flags, QueueFlags};
 
 use super::rule::{self, Allowed, Rule};
 use super::rules_file::Subject;
-use super::side::{At, Reading, status};
+use super::side::{At, Reading};
 use super::{Judge, Verdict};
 use crate::layout::{Buffer, Number};
 use crate::model::{Issue, Kind, Use, statistic};
@@ -93,8 +93,7 @@ impl<'a> Judge<'a> {
             return self.compare_times(pair.at[0], best, issues).filter(|_| uses[0].view == 0);
         }
         let mut differences = Vec::new();
-        let statuses =
-            [0, 1].map(|side| status(self.sides[side].buffers[best[side].read].as_ref().ok()?, best[side].slot));
+        let statuses = [0, 1].map(|side| self.sides[side].buffers[best[side].read].ok()?.status(best[side].slot));
         if let [Some(a), Some(b)] = statuses {
             let numbers = [a, b].map(Number::Signed);
             differences.extend(difference("status", &rule::STATUS, rule::STATUS.allowed(self.policy), numbers, 0));

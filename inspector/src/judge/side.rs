@@ -87,8 +87,7 @@ impl<'a> Side<'a> {
 
     /// The device that made a read.
     pub(super) fn device(&self, read: usize) -> &'a Device {
-        static UNKNOWN: std::sync::LazyLock<Device> = std::sync::LazyLock::new(Device::default);
-        self.devices.get(self.model.pools[self.model.reads[read].pool].device).unwrap_or(&UNKNOWN)
+        self.model.pools[self.model.reads[read].pool].device_in(self.devices)
     }
 
     /// The buffer of a slot that the program has not made undefined.
@@ -168,7 +167,7 @@ impl<'a> Side<'a> {
         if first == at {
             return;
         }
-        let status = |at: At| self.buffers[at.read].ok().and_then(|buffer| status(&buffer, at.slot));
+        let status = |at: At| self.buffers[at.read].ok().and_then(|buffer| buffer.status(at.slot));
         let detail = |at: At| (status(at).is_some(), self.buffers[at.read].map_or(0, |buffer| buffer.width));
         let before = &self.model.reads[first.read];
         let (now, then) = match (status(at), status(first)) {
@@ -229,11 +228,6 @@ impl Reading {
             }
         }
     }
-}
-
-/// A slot's status word, if it has one.
-pub(super) fn status(buffer: &Buffer, slot: usize) -> Option<i64> {
-    buffer.flag(slot).filter(|_| buffer.read.has(ash::vk::QueryResultFlags::WITH_STATUS_KHR))
 }
 
 /// Whether a slot's status says that its work failed, which leaves its values undefined.

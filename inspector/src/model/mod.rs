@@ -4,6 +4,7 @@
 //! that depends on the replay, so both sides are judged by the same history.
 
 mod builder;
+mod calls;
 mod commands;
 mod draws;
 mod history;
@@ -13,7 +14,7 @@ mod order;
 mod reads;
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use ash::vk::{PipelineStageFlags2, QueryResultFlags};
 use trace_format::query::PoolShape;
@@ -61,6 +62,9 @@ impl Model {
 /// Why a trace has no model.
 #[derive(Debug, thiserror::Error)]
 pub enum ModelError {
+    /// The trace cannot be read.
+    #[error(transparent)]
+    Trace(#[from] trace_format::Error),
     /// The trace is past one of the model's limits.
     #[error("the trace is too large to judge: it has more than {limit} {what}")]
     TooLarge {
@@ -104,6 +108,12 @@ pub struct Performance {
 }
 
 impl Pool {
+    /// Its device among those of a trace or a replay; a blank one if that was never created.
+    pub fn device_in<'a>(&self, devices: &'a [Device]) -> &'a Device {
+        static BLANK: LazyLock<Device> = LazyLock::new(Device::default);
+        devices.get(self.device).unwrap_or(&BLANK)
+    }
+
     /// What decides the size of its results.
     pub fn shape(&self) -> PoolShape {
         let counters = self.performance.as_ref().map_or(self.counter_bits.count_ones(), |p| p.indices.len() as u32);

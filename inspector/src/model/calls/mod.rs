@@ -1,0 +1,180 @@
+//! Turns the calls of a trace into the events of a [`Builder`], decoding only those that matter.
+
+mod assembly;
+mod recording;
+mod submission;
+
+use ash::vk;
+use rustc_hash::FxHashMap;
+use trace_format::api::{cmd, handle};
+use trace_format::objects::Objects;
+use trace_format::records::Ending;
+use trace_format::{Call, Decoded, Event, Trace, View};
+
+use super::{Assembly, Builder, Kind, Model, ModelError, Performance, Pool, Request};
+
+impl Model {
+    /// Reads a trace once, from start to end.
+    pub fn from_trace(trace: &Trace) -> Result<Model, ModelError> {
+        let summary = trace.summary();
+        let mut calls = Calls { has_results: summary.readbacks > 0, ..Calls::default() };
+        let mut scratch = Decoded::default();
+        let mut reader = trace.reader();
+        let mut strays = 0u64;
+        while let Some(event) = reader.next()? {
+            match event {
+                Event::Call(call) => calls.call(&call, &mut scratch)?,
+                Event::Readback(readback) => strays += u64::from(!calls.builder.readback(readback)),
+                Event::Device(device) => {
+                    calls.devices.insert(device.handle, calls.builder.model.devices.len());
+                    calls.builder.device(*device);
+                }
+                Event::Write(_) | Event::LinearImage(_) => {}
+            }
+        }
+        let damage = match &summary.damage {
+            Some(damage) => Some(damage.to_string()),
+            None if summary.ending == Ending::RecordingStopped => {
+                Some("the recording stopped before the program".into())
+            }
+            None => (strays > 0).then(|| format!("{strays} readbacks belong to no read that its calls make")),
+        };
+        Ok(Model { damage, ..calls.builder.finish() })
+    }
+}
+
+/// What one call needs to know of those before it. Keys are captured handles.
+#[derive(Default)]
+struct Calls {
+    builder: Builder,
+    objects: Objects,
+    devices: FxHashMap<u64, usize>,
+    pools: FxHashMap<u64, usize>,
+    /// By queue family and counter indices, the passes that the driver said they take.
+    passes: FxHashMap<(u32, Vec<u32>), u32>,
+    /// The view mask of each subpass, for multiview render passes.
+    render_passes: FxHashMap<u64, Vec<u32>>,
+    /// By command buffer, the multiview render pass and the subpass that it is in.
+    subpasses: FxHashMap<u64, (u64, usize)>,
+    pipelines: FxHashMap<u64, assembly::Pipeline>,
+    /// By command buffer.
+    assemblies: FxHashMap<u64, Assembly>,
+    /// Whether the trace has anything to judge. If not, pipelines do not matter.
+    has_results: bool,
+    /// Whether a pool has been made that counts input assembly. Until then, draws do not matter.
+    counts_input: bool,
+}
+
+/// What to do with one command's arguments.
+type Handler = fn(&mut Calls, &Call, View) -> Result<(), ModelError>;
+
+impl Calls {
+    #[inline]
+    fn call(&mut self, call: &Call, scratch: &mut Decoded) -> Result<(), ModelError> {
+        self.builder.thread(call.thread.into());
+        let command = call.command.canonical();
+        let handler: Handler = match command {
+            cmd::CreateQueryPool | cmd::SetDebugUtilsObjectNameEXT | cmd::DebugMarkerSetObjectNameEXT => {
+                call.decode(scratch)?;
+                self.objects.observe(call.command, scratch);
+                Calls::pool
+            }
+            cmd::DestroyQueryPool
+            | cmd::GetQueryPoolResults
+            | cmd::ResetQueryPool
+            | cmd::GetPhysicalDeviceQueueFamilyPerformanceQueryPassesKHR => Calls::pool,
+            _ => match self.recording(command).or_else(|| self.assembly(command)).or(submission::handler(command)) {
+                Some(handler) => handler,
+                None => return Ok(()),
+            },
+        };
+        // A get or a submission that never returned is where a program hung, and lint has to see it.
+        let hung = call.result.is_none() && (command == cmd::GetQueryPoolResults || call.command.submits());
+        if call.succeeded() || hung || call.expects.is_some() {
+            handler(self, call, call.decode(scratch)?)?;
+        }
+        Ok(())
+    }
+
+    /// The index of the pool that `owner` names.
+    fn pool_of(&self, owner: View) -> Option<usize> {
+        self.pools.get(&owner.field("queryPool").u64()).copied()
+    }
+
+    fn pool(&mut self, call: &Call, args: View) -> Result<(), ModelError> {
+        match (call.command.canonical(), self.pool_of(args)) {
+            (cmd::CreateQueryPool, _) => self.create_pool(args),
+            (cmd::DestroyQueryPool, Some(pool)) => {
+                self.pools.remove(&args.field("queryPool").u64());
+                self.builder.destroy_pool(pool);
+            }
+            (cmd::GetQueryPoolResults, Some(pool)) => {
+                let request = request(args, args.field("stride"), args.field("flags"), args.field("dataSize"));
+                self.builder.get(call.number, call.frame, pool, request)?;
+            }
+            (cmd::ResetQueryPool, Some(pool)) => {
+                let (first, count) = (args.field("firstQuery").u32(), args.field("queryCount").u32());
+                self.builder.host_reset((call.number, call.command.name), pool, first, count)?;
+            }
+            (cmd::GetPhysicalDeviceQueueFamilyPerformanceQueryPassesKHR, _) => {
+                self.passes.insert(counters(args.field("pPerformanceQueryCreateInfo")), args.field("pNumPasses").u32());
+            }
+            (cmd::SetDebugUtilsObjectNameEXT | cmd::DebugMarkerSetObjectNameEXT, _) => {
+                let info = args.field("pNameInfo");
+                let raw = info.field("objectHandle").present().unwrap_or(info.field("object")).u64();
+                if let (Some(&pool), Some(name)) = (self.pools.get(&raw), self.objects.name(handle::QueryPool, raw)) {
+                    self.builder.model.pools[pool].debug_name = name.label.as_deref().map(str::to_owned);
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn create_pool(&mut self, args: View) {
+        const CREATE_RESET: u32 = 1;
+        let (raw, info) = (args.field("pQueryPool").u64(), args.field("pCreateInfo"));
+        let ty = vk::QueryType::from_raw(info.field("queryType").u32() as i32);
+        let partitions = info.chained("VkQueryPoolVideoEncodePerPartitionFeedbackCreateInfoKHR");
+        let kind =
+            if partitions.field("maxPerPartitionFeedbackEntries").bool() { Kind::Unknown(ty) } else { Kind::of(ty) };
+        let counter_bits = match kind {
+            Kind::Statistics => info.field("pipelineStatistics").u32(),
+            Kind::Encode => {
+                info.chained("VkQueryPoolVideoEncodeFeedbackCreateInfoKHR").field("encodeFeedbackFlags").u32()
+            }
+            _ => 0,
+        };
+        self.counts_input |= kind == Kind::Statistics && counter_bits & 0b11 != 0;
+        let performance = (kind == Kind::Performance).then(|| {
+            let key = counters(info.chained("VkQueryPoolPerformanceCreateInfoKHR"));
+            Performance { passes: self.passes.get(&key).copied().unwrap_or(1), family: key.0, indices: key.1 }
+        });
+        let pool = self.builder.pool(Pool {
+            name: self.objects.name(handle::QueryPool, raw).map(ToString::to_string).unwrap_or_default(),
+            debug_name: None,
+            device: self.devices.get(&args.field("device").u64()).copied().unwrap_or(usize::MAX),
+            kind,
+            count: info.field("queryCount").u32(),
+            counter_bits,
+            performance,
+            created_reset: info.field("flags").u32() & CREATE_RESET != 0,
+        });
+        self.pools.insert(raw, pool);
+    }
+}
+
+/// The queue family and counter indices of a `VkQueryPoolPerformanceCreateInfoKHR`.
+fn counters(info: View) -> (u32, Vec<u32>) {
+    (info.field("queueFamilyIndex").u32(), info.field("pCounterIndices").items().map(View::u32).collect())
+}
+
+fn request(args: View, stride: View, flags: View, room: View) -> Request {
+    Request {
+        first: args.field("firstQuery").u32(),
+        count: args.field("queryCount").u32(),
+        stride: stride.u64(),
+        flags: vk::QueryResultFlags::from_raw(flags.u32()),
+        room: room.present().map(View::u64),
+    }
+}
