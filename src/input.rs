@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use anyhow::Context;
+use inspector::model::Model;
 use inspector::text::printable;
 use trace_format::Trace;
 
@@ -21,4 +22,9 @@ pub fn warn_of_loss(path: &Path, trace: &Trace) {
     if let Some(loss) = inspector::overview::loss(trace.summary()) {
         crate::output::note(format_args!("warning: {}: {loss}", shown(path)));
     }
+}
+
+/// Builds the query model of an open trace, or fails with a message that names the file.
+pub fn model(path: &Path, trace: &Trace) -> anyhow::Result<Model> {
+    Model::from_trace(trace).with_context(|| format!("cannot read {}", shown(path)))
 }

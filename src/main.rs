@@ -1,10 +1,13 @@
 //! The `vkqtrace` program: a file for each subcommand, which only parses and prints.
 
+mod diff;
 mod dump;
 mod info;
 mod input;
 mod output;
 mod progress;
+mod queries;
+mod report;
 
 use std::process::ExitCode;
 
@@ -16,12 +19,16 @@ use clap::Parser;
 enum Command {
     Info(info::Args),
     Dump(dump::Args),
+    Queries(queries::Args),
+    Diff(diff::Args),
 }
 
 fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Info(args) => info::run(args),
         Command::Dump(args) => dump::run(args),
+        Command::Queries(args) => queries::run(args),
+        Command::Diff(args) => diff::run(args),
     };
     outcome.unwrap_or_else(|error| {
         output::note(format_args!("{error:#}"));

@@ -140,7 +140,7 @@ impl<'a> Judge<'a> {
         for (name, model) in traces {
             if let Some(damage) = &model.damage {
                 report.damaged = true;
-                report.notes.push(format!("{name} is damaged, so results may be missing: {damage}"));
+                report.notes.push(format!("results may be missing from {name}: {damage}"));
             }
             let unfinished = model.reads.iter().filter(|read| read.copy && read.snapshot.is_none()).count();
             if unfinished > 0 {

@@ -8,10 +8,10 @@ use ash::vk;
 use rustc_hash::FxHashMap;
 use trace_format::api::{cmd, handle};
 use trace_format::objects::Objects;
-use trace_format::records::Ending;
 use trace_format::{Call, Decoded, Event, Trace, View};
 
 use super::{Assembly, Builder, Kind, Model, ModelError, Performance, Pool, Request};
+use crate::text::shortened;
 
 impl Model {
     /// Reads a trace once, from start to end.
@@ -32,13 +32,8 @@ impl Model {
                 Event::Write(_) | Event::LinearImage(_) => {}
             }
         }
-        let damage = match &summary.damage {
-            Some(damage) => Some(damage.to_string()),
-            None if summary.ending == Ending::RecordingStopped => {
-                Some("the recording stopped before the program".into())
-            }
-            None => (strays > 0).then(|| format!("{strays} readbacks belong to no read that its calls make")),
-        };
+        let strays = (strays > 0).then(|| format!("{strays} readbacks belong to no read that its calls make"));
+        let damage = crate::overview::loss(summary).or(strays);
         Ok(Model { damage, ..calls.builder.finish() })
     }
 }
@@ -123,7 +118,8 @@ impl Calls {
                 let info = args.field("pNameInfo");
                 let raw = info.field("objectHandle").present().unwrap_or(info.field("object")).u64();
                 if let (Some(&pool), Some(name)) = (self.pools.get(&raw), self.objects.name(handle::QueryPool, raw)) {
-                    self.builder.model.pools[pool].debug_name = name.label.as_deref().map(str::to_owned);
+                    self.builder.model.pools[pool].debug_name =
+                        name.label.as_deref().map(|name| shortened(name).into_owned());
                 }
             }
             _ => {}

@@ -7,6 +7,7 @@ use trace_format::{Call, View};
 use super::{Calls, Handler, request};
 use crate::model::order::after_all;
 use crate::model::{Command, ModelError, Op};
+use crate::text::shortened;
 
 impl Calls {
     #[inline]
@@ -146,7 +147,7 @@ impl Calls {
     }
 
     fn scope(&mut self, call: &Call, args: View) -> Result<(), ModelError> {
-        let label = |info: &str, name: &str| Op::Label(Some(args.field(info).field(name).text().into()));
+        let label = |info: &str, name: &str| Op::Label(Some(shortened(&args.field(info).field(name).text()).into()));
         let op = match call.command.canonical() {
             cmd::CmdBeginDebugUtilsLabelEXT => label("pLabelInfo", "pLabelName"),
             cmd::CmdDebugMarkerBeginEXT => label("pMarkerInfo", "pMarkerName"),

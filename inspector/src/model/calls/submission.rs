@@ -7,6 +7,7 @@ use trace_format::{Call, View};
 use super::recording::stages;
 use super::{Calls, Handler};
 use crate::model::{ModelError, Semaphore, Submit};
+use crate::text::shortened;
 
 #[inline]
 pub(super) fn handler(command: u16) -> Option<Handler> {
@@ -89,7 +90,7 @@ fn queue(calls: &mut Calls, call: &Call, args: View) -> Result<(), ModelError> {
             builder.queue(args.field("pQueue").u64(), device, family)
         }
         cmd::QueueBeginDebugUtilsLabelEXT => {
-            builder.queue_label(queue, Some(args.field("pLabelInfo").field("pLabelName").text().into()))
+            builder.queue_label(queue, Some(shortened(&args.field("pLabelInfo").field("pLabelName").text()).into()))
         }
         cmd::QueueEndDebugUtilsLabelEXT => builder.queue_label(queue, None),
         cmd::QueueWaitIdle => builder.saw_idle(queue),

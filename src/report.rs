@@ -1,0 +1,79 @@
+//! What `replay` and `diff` share: the options for judging, and printing the report.
+
+use std::io::{IsTerminal, Read};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use anyhow::{Context, anyhow, ensure};
+use inspector::judge::{Options, Policy, Rules};
+use inspector::report::{Report, TextStyle};
+use inspector::text;
+
+use crate::{input, output};
+
+/// A rules file is typed by hand; anything larger is some other file.
+const MAX_RULES_BYTES: u64 = 1 << 20;
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum PolicyChoice {
+    /// Strict on the same device and driver build, otherwise portable
+    Auto,
+    /// As closely as one driver agrees with itself
+    Strict,
+    /// As closely as two correct drivers agree
+    Portable,
+}
+
+/// How to judge, and how to print the verdicts.
+#[derive(clap::Args)]
+#[group(id = "report")]
+pub struct Args {
+    /// How closely results must agree
+    #[arg(long, value_enum, ignore_case = true, default_value = "auto")]
+    policy: PolicyChoice,
+    /// Margins, time limits and results to ignore
+    #[arg(long, value_name = "FILE.toml")]
+    rules: Option<PathBuf>,
+    /// Print one JSON object
+    #[arg(long)]
+    pub json: bool,
+    /// List every finding, not just the first few of each rule
+    #[arg(long)]
+    all: bool,
+}
+
+impl Args {
+    /// The options for judging. This reads the rules file, so call it before any long work.
+    pub fn options(&self) -> anyhow::Result<Options> {
+        let policy = match self.policy {
+            PolicyChoice::Auto => None,
+            PolicyChoice::Strict => Some(Policy::Strict),
+            PolicyChoice::Portable => Some(Policy::Portable),
+        };
+        let read =
+            |path: &Path| read_rules(path).with_context(|| format!("cannot use the rules in {}", input::shown(path)));
+        let rules = self.rules.as_deref().map(read).transpose()?.unwrap_or_default();
+        Ok(Options { policy, rules, limit: if self.all { usize::MAX } else { Options::default().limit } })
+    }
+
+    /// Prints the report on `trace`, and returns the exit status that goes with it.
+    pub fn print(&self, report: &Report, trace: &Path) -> anyhow::Result<ExitCode> {
+        let colour = std::io::stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|it| it.is_empty());
+        output::print(|out| {
+            if self.json {
+                serde_json::to_writer_pretty(&mut *out, report)?;
+                return writeln!(out);
+            }
+            report.write_text(out, TextStyle { trace: &input::shown(trace), colour, all: self.all })
+        })?;
+        Ok(report.exit_status().into())
+    }
+}
+
+fn read_rules(path: &Path) -> anyhow::Result<Rules> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)?.take(MAX_RULES_BYTES + 1).read_to_end(&mut bytes)?;
+    ensure!(bytes.len() as u64 <= MAX_RULES_BYTES, "the file is larger than {MAX_RULES_BYTES} bytes");
+    let source = text::decode(&bytes).map_err(|problem| anyhow!(problem))?;
+    Rules::parse(&source).map_err(|error| anyhow!("{}", text::printable(&error.to_string())))
+}
