@@ -63,8 +63,8 @@ pub struct Device {
 impl Device {
     /// Whether both are the same hardware under the same build of a driver.
     pub fn same_build(&self, other: &Device) -> bool {
-        (&self.name, &self.driver, self.vendor_id, self.device_id, self.driver_version, self.build)
-            == (&other.name, &other.driver, other.vendor_id, other.device_id, other.driver_version, other.build)
+        (&self.name, self.vendor_id, self.device_id, self.driver_version, self.build)
+            == (&other.name, other.vendor_id, other.device_id, other.driver_version, other.build)
     }
 }
 

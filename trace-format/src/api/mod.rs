@@ -293,6 +293,12 @@ impl Command {
         COMMANDS.iter().filter(move |other| other.canonical == canonical)
     }
 
+    /// Whether it is called on a device, a queue or a command buffer.
+    #[inline]
+    pub fn is_device_level(&self) -> bool {
+        matches!(self.params[0].ty, Ty::Handle(handle::Device | handle::Queue | handle::CommandBuffer))
+    }
+
     /// Whether it hands work to a queue.
     pub fn submits(&self) -> bool {
         matches!(self.canonical, cmd::QueueSubmit | cmd::QueueSubmit2)

@@ -138,6 +138,11 @@ impl Recorder {
         self.stopped.store(true, Release);
     }
 
+    /// Whether the descriptor that it was started with still leads to the trace.
+    pub fn owns_its_file(&self) -> bool {
+        lock(&self.drain).writer.get_mut().check_identity().is_ok()
+    }
+
     /// Ends the recording because of `error`. What the file holds stays readable.
     pub fn fail(&self, error: &io::Error) {
         if !self.stopped.swap(true, AcqRel) {
