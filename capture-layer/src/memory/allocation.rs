@@ -1,0 +1,294 @@
+//! One allocation that the host can write: its mapping, its shadow, and who may have written where.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use memmap2::{MmapMut, MmapOptions};
+use rangemap::{RangeMap, RangeSet};
+use trace_format::container::{Certainty, HostWrite, Lane, Note, PART};
+use trace_format::progress::{Progress, Ticket};
+
+use super::bindings::{Bindings, Content, Resource};
+use super::diff::{clip, next_run};
+use crate::os::Watcher;
+
+/// Comparing a smaller mapping costs less than its page faults would.
+const MIN_WATCHED: u64 = 256 << 10;
+
+/// Which bytes a collection is after.
+#[derive(Clone)]
+pub enum Reach {
+    /// Those that the device can read.
+    Bound,
+    /// Those that a shader can write.
+    Exposed,
+    /// All in this range, bound or not.
+    Within(Range<u64>),
+}
+
+struct Mapping {
+    range: Range<u64>,
+    /// The address of `range.start`.
+    address: usize,
+    /// The addresses that the kernel watches.
+    watched: Option<(Arc<Watcher>, Range<usize>)>,
+}
+
+impl Drop for Mapping {
+    fn drop(&mut self) {
+        self.watched.iter().for_each(|(watcher, pages)| watcher.unwatch(pages));
+    }
+}
+
+impl Mapping {
+    fn offsets(&self, addresses: &Range<usize>) -> Range<u64> {
+        let offset = |address: usize| self.range.start + (address - self.address) as u64;
+        offset(addresses.start)..offset(addresses.end)
+    }
+
+    /// The bytes of `range`, which lies in the mapping. Other threads and the device may be changing them.
+    fn bytes(&self, range: &Range<u64>) -> &[u8] {
+        let first = self.address + (range.start - self.range.start) as usize;
+        // SAFETY: the range is mapped. A byte that changes meanwhile is found again, as its page counts as written.
+        unsafe { std::slice::from_raw_parts(first as *const u8, (range.end - range.start) as usize) }
+    }
+}
+
+/// A write of the device's that is not known to be done.
+#[derive(Clone, PartialEq, Eq)]
+struct Awaited {
+    ticket: Ticket,
+    /// Whether the program may know better, and write there.
+    doubted: bool,
+}
+
+pub struct Allocation {
+    handle: u64,
+    size: u64,
+    pub coherent: bool,
+    pub always_mapped: bool,
+    /// Whether others may write it through mappings of their own, which the kernel does not report.
+    shared: bool,
+    mapping: Option<Mapping>,
+    /// Its pages cost nothing until they are written.
+    shadow: Option<MmapMut>,
+    bindings: Bindings,
+    /// Bytes that may differ from the shadow, and have not been compared.
+    suspect: RangeSet<u64>,
+    awaited: RangeMap<u64, Awaited>,
+    /// What the device wrote and the shadow lacks, because it was not mapped.
+    unseen: RangeSet<u64>,
+    /// Where a replay's device may have written other bytes than the shadow's, which only a change may replace.
+    touched: RangeSet<u64>,
+    /// If more batches than this have been submitted, shaders may have written it unseen.
+    quiet_until: u64,
+}
+
+fn index(range: &Range<u64>) -> Range<usize> {
+    range.start as usize..range.end as usize
+}
+
+fn insert(set: &mut RangeSet<u64>, range: Range<u64>) {
+    if !range.is_empty() {
+        set.insert(range);
+    }
+}
+
+/// The parts of `set` within `range`.
+fn within(set: &RangeSet<u64>, range: &Range<u64>) -> Vec<Range<u64>> {
+    set.overlapping(range).map(|part| clip(part, range)).filter(|part| !part.is_empty()).collect()
+}
+
+impl Allocation {
+    pub fn new(handle: u64, size: u64, coherent: bool, shared: bool) -> Allocation {
+        Allocation {
+            handle,
+            size,
+            coherent,
+            always_mapped: false,
+            shared,
+            mapping: None,
+            shadow: None,
+            bindings: Bindings::default(),
+            suspect: RangeSet::new(),
+            awaited: RangeMap::new(),
+            unseen: RangeSet::new(),
+            touched: RangeSet::new(),
+            quiet_until: u64::MAX,
+        }
+    }
+
+    pub fn bind(&mut self, resource: Resource, range: Range<u64>, content: Content, batches: u64) {
+        self.bindings.insert(resource, clip(&range, &(0..self.size)), content);
+        if content == Content::Exposed {
+            self.quiet_until = self.quiet_until.min(batches);
+            insert(&mut self.touched, range);
+        }
+    }
+
+    pub fn unbind(&mut self, resource: Resource) {
+        self.bindings.remove(resource);
+    }
+
+    pub fn map(&mut self, range: Range<u64>, address: usize, watcher: Option<&Arc<Watcher>>) {
+        let range = clip(&range, &(0..self.size));
+        let len = range.end - range.start;
+        self.mapping = None;
+        let watcher = watcher.filter(|_| len >= MIN_WATCHED && !self.shared);
+        let watched =
+            watcher.and_then(|watcher| Some((watcher.clone(), watcher.watch(address..address + len as usize)?)));
+        self.mapping = Some(Mapping { range, address, watched });
+        if self.shadow.is_none() {
+            self.shadow = MmapOptions::new().len(self.size as usize).no_reserve_swap().map_anon().ok();
+        }
+    }
+
+    /// Takes in what the device wrote while this was not mapped.
+    pub fn catch_up(&mut self, batches: u64, lane: &mut Lane) {
+        let Some(mapped) = self.mapping.as_ref().map(|it| it.range.clone()) else { return };
+        if self.shadow.is_none() {
+            lane.note(&Note::Warning("there was no memory to follow a mapping, so its writes are missing".into()));
+        }
+        within(&self.unseen, &mapped).into_iter().for_each(|range| self.absorb(range));
+        if batches > self.quiet_until {
+            // A shader's bytes cannot be told from what the memory held when it was allocated, and the host may write
+            // those same bytes again. So they are recorded, in the form that never replaces a replay's own.
+            let exposed = self.bindings.contents(&mapped).filter(|(_, content)| *content == Some(Content::Exposed));
+            let exposed: Vec<_> = exposed.map(|(piece, _)| piece).collect();
+            exposed.iter().for_each(|piece| self.compare_unawaited(piece, Certainty::Racing, lane));
+        }
+    }
+
+    /// `batches` is how many are known to have left their bytes in the shadow.
+    pub fn unmap(&mut self, batches: u64) {
+        let whole = self.mapping.take().is_some_and(|mapping| mapping.range == (0..self.size));
+        if whole {
+            self.quiet_until = if self.bindings.exposed > 0 { batches } else { u64::MAX };
+        }
+    }
+
+    /// Takes bytes into the shadow without recording them, because the device wrote them.
+    pub fn absorb(&mut self, range: Range<u64>) {
+        let range = clip(&range, &(0..self.size));
+        insert(&mut self.unseen, range.clone());
+        let Some((mapping, shadow)) = self.mapping.as_ref().zip(self.shadow.as_mut()) else { return };
+        let seen = clip(&range, &mapping.range);
+        if !seen.is_empty() {
+            within(&self.touched, &seen)
+                .iter()
+                .for_each(|part| shadow[index(part)].copy_from_slice(mapping.bytes(part)));
+            self.unseen.remove(seen);
+        }
+    }
+
+    pub fn await_write(&mut self, range: Range<u64>, ticket: Ticket) {
+        self.touched.insert(range.clone());
+        self.awaited.insert(range, Awaited { ticket, doubted: false });
+    }
+
+    /// From now on a change in an awaited range may be the host's.
+    pub fn doubt_writes(&mut self) {
+        let trusted: Vec<_> =
+            self.awaited.iter().filter(|(_, it)| !it.doubted).map(|(range, it)| (range.clone(), it.ticket)).collect();
+        for (range, ticket) in trusted {
+            self.absorb(range.clone());
+            self.awaited.insert(range, Awaited { ticket, doubted: true });
+        }
+    }
+
+    /// Takes in the awaited writes that are done. Returns whether any are left.
+    pub fn finish_writes(&mut self, progress: &Progress, lane: &mut Lane) -> bool {
+        let done = self.awaited.iter().filter(|(_, it)| progress.is_finished(it.ticket));
+        for (range, doubted) in done.map(|(range, it)| (range.clone(), it.doubted)).collect::<Vec<_>>() {
+            if doubted {
+                self.compare(&range, Certainty::Racing, lane);
+            }
+            self.absorb(range.clone());
+            self.awaited.remove(range);
+        }
+        !self.awaited.is_empty()
+    }
+
+    /// Adds to `suspect` all that may have been written since the last time.
+    fn gather(&mut self) {
+        let Some(mapping) = &mut self.mapping else { return };
+        let mut unwatched = [mapping.range.clone(), 0..0];
+        if let Some((watcher, pages)) = &mapping.watched {
+            if watcher.scan(pages, &mut |written| insert(&mut self.suspect, mapping.offsets(&written))).is_some() {
+                let pages = mapping.offsets(pages);
+                unwatched = [mapping.range.start..pages.start, pages.end..mapping.range.end];
+            } else {
+                watcher.unwatch(pages);
+                mapping.watched = None;
+            }
+        }
+        unwatched.into_iter().for_each(|range| insert(&mut self.suspect, range));
+    }
+
+    /// Records what changed within `reach`. `certainty` is that of a change which a shader could have made.
+    pub fn collect(&mut self, reach: Reach, certainty: Certainty, lane: &mut Lane) {
+        let Some(mapped) = self.mapping.as_ref().map(|it| it.range.clone()) else { return };
+        let range = match &reach {
+            Reach::Exposed if self.bindings.exposed == 0 => return,
+            Reach::Within(range) => clip(range, &mapped),
+            _ => mapped,
+        };
+        self.gather();
+        // What is passed over stays suspect, for when something is bound there.
+        for suspect in within(&self.suspect, &range) {
+            for (piece, content) in self.bindings.contents(&suspect).collect::<Vec<_>>() {
+                let certainty = match (content, &reach) {
+                    (Some(Content::Exposed), _) => certainty,
+                    (Some(Content::Data), Reach::Bound | Reach::Within(_)) | (None, Reach::Within(_)) => {
+                        Certainty::Host
+                    }
+                    _ => continue,
+                };
+                self.compare_unawaited(&piece, certainty, lane);
+                self.suspect.remove(piece);
+            }
+        }
+    }
+
+    fn compare_unawaited(&mut self, range: &Range<u64>, certainty: Certainty, lane: &mut Lane) {
+        if self.awaited.is_empty() {
+            return self.compare(range, certainty, lane);
+        }
+        let doubted = self
+            .awaited
+            .overlapping(range)
+            .filter(|(_, it)| it.doubted)
+            .map(|(part, _)| (clip(part, range), Certainty::Racing));
+        let parts: Vec<_> = self.awaited.gaps(range).map(|gap| (gap, certainty)).chain(doubted).collect();
+        parts.into_iter().for_each(|(part, certainty)| self.compare(&part, certainty, lane));
+    }
+
+    /// Records where `range` differs from the shadow, and brings the shadow up to date.
+    fn compare(&mut self, range: &Range<u64>, certainty: Certainty, lane: &mut Lane) {
+        let Some((mapping, shadow)) = self.mapping.as_ref().zip(self.shadow.as_mut()) else { return };
+        let range = clip(range, &mapping.range);
+        // An uncertain write carries the old bytes too, from which a replay sees which words did not change.
+        let exact = if certainty == Certainty::Host { within(&self.touched, &range) } else { Vec::new() };
+        let mut loose = RangeSet::new();
+        insert(&mut loose, range);
+        exact.iter().for_each(|part| loose.remove(part.clone()));
+        for (part, bridge) in
+            exact.into_iter().map(|part| (part, false)).chain(loose.into_iter().map(|part| (part, true)))
+        {
+            let (now, was, mut from) = (mapping.bytes(&part), &mut shadow[index(&part)], 0);
+            while let Some(run) = next_run(now, was, from, PART, bridge) {
+                let before = if certainty == Certainty::Host { Vec::new() } else { was[run.clone()].to_vec() };
+                was[run.clone()].copy_from_slice(&now[run.clone()]);
+                let offset = part.start + run.start as u64;
+                lane.host_write(&HostWrite {
+                    memory: self.handle,
+                    offset,
+                    certainty,
+                    bytes: &was[run.clone()],
+                    before: &before,
+                });
+                from = run.end;
+            }
+        }
+    }
+}

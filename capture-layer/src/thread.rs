@@ -1,0 +1,97 @@
+//! What each thread of the program records with.
+//!
+//! Programs call Vulkan after their thread-local destructors have run, so this is a plain pointer that is made again
+//! whenever it is missing.
+
+use std::cell::Cell;
+use std::ffi::c_void;
+use std::ptr::null_mut;
+
+use trace_format::container::Lane;
+
+use crate::context::TemplateCache;
+use crate::os;
+use crate::session::Session;
+
+/// Room for the largest call that only records a command: `vkCmdUpdateBuffer`.
+pub const SCRATCH: usize = 128 << 10;
+
+/// One thread's state.
+pub struct Thread {
+    pub lane: Lane,
+    /// The call being encoded.
+    pub scratch: Vec<u8>,
+    pub templates: TemplateCache,
+}
+
+thread_local! {
+    static THREAD: Cell<*mut Thread> = const { Cell::new(null_mut()) };
+}
+
+/// Stands in the slot while the thread is inside a call.
+const BUSY: *mut Thread = std::ptr::dangling_mut();
+
+/// The sole use of this thread's state, until it is dropped.
+pub struct Entered(&'static mut Thread, *const Cell<*mut Thread>);
+
+impl std::ops::Deref for Entered {
+    type Target = Thread;
+    #[inline(always)]
+    fn deref(&self) -> &Thread {
+        self.0
+    }
+}
+
+impl std::ops::DerefMut for Entered {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut Thread {
+        self.0
+    }
+}
+
+impl Drop for Entered {
+    #[inline(always)]
+    fn drop(&mut self) {
+        // SAFETY: the slot is this thread's, and has no destructor.
+        unsafe { &*self.1 }.set(self.0);
+    }
+}
+
+/// This thread's state, or none if it is already inside a call: what a driver or a lower layer calls in turn is not
+/// the program's doing.
+#[inline(always)]
+pub fn enter(session: &'static Session) -> Option<Entered> {
+    THREAD.with(|slot| {
+        let thread = match slot.replace(BUSY) {
+            BUSY => return None,
+            thread if thread.is_null() => create(session),
+            thread => thread,
+        };
+        // SAFETY: the state is leaked until the thread ends, and `BUSY` keeps out a second user.
+        Some(Entered(unsafe { &mut *thread }, slot))
+    })
+}
+
+#[cold]
+fn create(session: &'static Session) -> *mut Thread {
+    let thread = Thread {
+        lane: Lane::new(session.recorder),
+        scratch: Vec::with_capacity(SCRATCH),
+        templates: TemplateCache::default(),
+    };
+    os::at_thread_exit(ended);
+    Box::into_raw(Box::new(thread))
+}
+
+extern "C" fn ended(_: *mut c_void) {
+    let thread = THREAD.replace(null_mut());
+    if !thread.is_null() && thread != BUSY {
+        // SAFETY: `create` boxed it, and it is no longer reachable.
+        drop(unsafe { Box::from_raw(thread) });
+    }
+}
+
+/// In a forked child: leaves the parent's lane alone.
+pub fn forget() {
+    THREAD.set(null_mut());
+}
