@@ -82,12 +82,3 @@ pub fn bulky() {
     };
     measure_rounds(&gpu, 80, || noise.write(0, &(0..1 << 16).map(|_| next()).collect::<Vec<_>>()));
 }
-
-/// Misuse: waits for a slot that nothing will issue. lavapipe returns at once, and other drivers never.
-pub fn endless_wait() {
-    let gpu = Gpu::new(&[]);
-    gpu.get(measured(&gpu, &RECTS).all()).report(&RECTS);
-    let pool = gpu.occlusion(1);
-    gpu.run(|cmd| cmd.reset(&pool));
-    gpu.get(pool.all()).report(&[None::<u64>]);
-}

@@ -9,6 +9,7 @@ mod geometry;
 mod ignored;
 mod mapping;
 mod memory;
+mod misuse;
 mod multiview;
 mod occlusion;
 mod offered;
@@ -43,7 +44,8 @@ const PROGRAMS: &[(&str, fn())] = programs! {
         imported_file;
     threads: busy handover;
     processes: fork fork_and_draw child two_instances reload exiting;
-    endings: abort segfault interrupt kill quick_exit lengthy bulky endless_wait;
+    endings: abort segfault interrupt kill quick_exit lengthy bulky;
+    misuse: endless_wait reused_slot;
 };
 
 fn usage() -> ExitCode {

@@ -1,0 +1,21 @@
+//! Drives the `vkqtrace` program, as a user would, on real drivers. One binary, to link once.
+
+/// Declares a test for each `name: call;`.
+macro_rules! cases {
+    ($($name:ident: $call:expr;)*) => {
+        $(#[test] fn $name() { $call; })*
+    };
+}
+
+mod bad_input;
+mod commands;
+mod damage;
+mod driver_failures;
+mod endings;
+mod faults;
+mod known_drivers;
+mod lawful;
+mod printed;
+mod processes;
+mod round_trip;
+mod vkcube;
