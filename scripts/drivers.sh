@@ -70,20 +70,15 @@ supply_libraries() {
   done
 }
 
-# publish NAME LIBRARY API: writes the driver's manifest, once the loader has shown that it works.
+# publish NAME LIBRARY API: writes the driver's manifest, once all that it links to is there.
 publish() {
-  local manifest=$cache/icd/$1.json
   supply_libraries "$2"
+  if ldd -r "$2" 2>&1 | grep -E 'not found|undefined symbol' >&2; then
+    fail "Debian 12's $1 cannot be loaded on this system; it needs libraries at least as new as Debian 12's"
+  fi
   mkdir -p "$cache/icd"
   printf '{"file_format_version": "1.0.0", "ICD": {"library_path": "%s", "api_version": "%s"}}\n' "$2" "$3" \
-    >"$cache/candidate.json"
-  # The null driver answers too little for vulkaninfo.
-  if [ "$1" != null ] && ! env -u DISPLAY -u WAYLAND_DISPLAY -u VK_DRIVER_FILES VK_ICD_FILENAMES="$cache/candidate.json" \
-    vulkaninfo --summary >"$cache/candidate.log" 2>&1; then
-    cat "$cache/candidate.log" >&2
-    fail "Debian 12's $1 does not run on this system (it needs glibc 2.36 or later)"
-  fi
-  mv "$cache/candidate.json" "$manifest"
+    >"$cache/icd/$1.json"
 }
 
 install_drivers() {
