@@ -53,6 +53,12 @@ fn tracked(name: &str, drivers: &[Driver]) {
     across(&Run::program(name).env("VKQTRACE_TRACKING", "compare"), &drivers[..1], drivers);
 }
 
+/// Both ways of finding host writes, for a program that recent validation layers reject or cannot run.
+fn tracked_unvalidated(name: &str, drivers: &[Driver]) {
+    across(&Run::program(name), drivers, drivers);
+    across(&Run::program(name).env("VKQTRACE_TRACKING", "compare"), &drivers[..1], drivers);
+}
+
 /// For a program that is valid, but not to the validation layer, or not on every driver. Its replay is.
 fn cleansed(name: &str, from: &[Driver], to: &[Driver]) {
     assert_replay_is_valid(&across(&Run::program(name), from, to)[0], to);
@@ -128,13 +134,13 @@ cases! {
     fault_handler: tracked("mapping::fault_handler", ALL);
     blocked_signals: tracked("mapping::blocked_signals", ALL);
     partial_maps: tracked("mapping::partial_maps", ALL);
-    after_submit: tracked("mapping::after_submit", ALL);
+    after_submit: tracked_unvalidated("mapping::after_submit", ALL);
     scattered: tracked("mapping::scattered", ALL);
-    imported_pointer: tracked("mapping::imported_pointer", Driver::REAL);
+    imported_pointer: tracked_unvalidated("mapping::imported_pointer", Driver::REAL);
     imported_file: tracked("mapping::imported_file", Driver::REAL);
 
     handover: valid("threads::handover", ALL);
-    fork: tracked("processes::fork", Driver::REAL);
+    fork: tracked_unvalidated("processes::fork", Driver::REAL);
     two_instances: valid("processes::two_instances", ALL);
     reload: valid("processes::reload", ALL);
     exiting: cleansed("processes::exiting", Driver::REAL, ALL);
