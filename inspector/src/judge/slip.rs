@@ -22,9 +22,12 @@ impl Guess {
     fn fits(self, buffer: &Buffer, touched: &[usize]) -> bool {
         let mut allowed = vec![false; buffer.bytes.len().div_ceil(4)];
         for (slot, expected) in buffer.read.slots.iter().enumerate() {
+            let start = self.first + slot * self.stride;
+            // A driver writes all of a slot's values or none.
+            let has_values = expected.state == State::Finished || buffer.touched(start, buffer.values * self.width);
             for byte in (0..buffer.words() * self.width).step_by(4) {
-                let offset = self.first + slot * self.stride + byte;
-                let needed = expected.state == State::Finished || byte / self.width == buffer.values;
+                let offset = start + byte;
+                let needed = has_values || byte / self.width == buffer.values;
                 match allowed.get_mut(offset / 4) {
                     Some(_) if needed && !buffer.touched(offset, 4) => return false,
                     Some(allowed) => *allowed = true,
