@@ -1,5 +1,6 @@
 //! The `vkqtrace` program: a file for each subcommand, which only parses and prints.
 
+mod devices;
 mod diff;
 mod dump;
 mod info;
@@ -19,6 +20,7 @@ use clap::Parser;
 enum Command {
     Info(info::Args),
     Dump(dump::Args),
+    Devices(devices::Args),
     Queries(queries::Args),
     Diff(diff::Args),
 }
@@ -27,6 +29,7 @@ fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Info(args) => info::run(args),
         Command::Dump(args) => dump::run(args),
+        Command::Devices(args) => devices::run(args),
         Command::Queries(args) => queries::run(args),
         Command::Diff(args) => diff::run(args),
     };

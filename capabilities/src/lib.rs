@@ -6,18 +6,22 @@
 mod check;
 mod common;
 mod fit;
+#[cfg(test)]
+mod fixtures;
 #[rustfmt::skip]
-#[allow(dead_code)]
 #[path = "generated/reports.rs"]
 mod generated;
 mod images;
 mod offer;
+mod overview;
 mod profile;
 mod queries;
 mod reports;
+#[cfg(test)]
+mod tests;
 mod withheld;
 
-pub use check::{Lack, missing};
+pub use check::{Adapter, Checked, Lack, MAX_LACKS, check, missing};
 pub use fit::Fitted;
 pub use images::ImageKind;
 pub use offer::{Family, FormatSupport, NEWEST_VERSION, Offer};

@@ -97,7 +97,7 @@ impl Offer {
         offer
     }
 
-    fn take(&mut self, report: &Report, bytes: &[u8]) {
+    pub(crate) fn take(&mut self, report: &Report, bytes: &[u8]) {
         report.visit(0, &mut |member, base| self.note(member, report.features, member.read(bytes, base)));
     }
 

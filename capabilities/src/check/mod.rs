@@ -1,13 +1,26 @@
 //! The check before a replay: everything that a trace uses and a device lacks.
+//!
+//! One walk over a call's arguments finds both what the call needs and what can be taken out of it harmlessly. The
+//! check keeps the needs; during the replay, an [`Adapter`] makes the edits.
+
+mod descriptors;
+mod findings;
+mod formats;
+mod pipelines;
+mod rules;
+mod shaders;
+#[cfg(test)]
+mod tests;
+mod values;
+mod walk;
 
 use std::fmt;
 
-use rustc_hash::FxHashSet;
-use trace_format::api::COMMANDS;
-use trace_format::{Error, Event, Trace};
+use trace_format::api::{COMMANDS, Command};
+use trace_format::{Decoded, Error, Event, Trace};
 
 use crate::Offer;
-use crate::withheld::reaches_device;
+use walk::Walker;
 
 /// One thing that a trace uses and a device lacks.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -22,20 +35,65 @@ pub struct Lack {
 
 impl fmt::Display for Lack {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "{}: first needed by call {}, {}", self.what, self.call, self.command)
+        write!(f, "{}; first in call {}, {}", self.what, self.call, self.command)
     }
+}
+
+/// The outcome of [`check`].
+pub struct Checked {
+    /// What stops the replay, in the order of first use. The list ends after [`MAX_LACKS`].
+    pub lacks: Vec<Lack>,
+    /// What makes the calls valid on the device, if nothing does.
+    pub adapter: Adapter,
+}
+
+/// The check stops at this many lacks, which is more than Vulkan has extensions.
+pub const MAX_LACKS: usize = 1000;
+
+/// Takes out of calls what the device lacks and the trace only mentions: hints, bits of masks, and default state.
+pub struct Adapter {
+    walker: Walker,
+    /// By command id, whether the check saw a call of it that needs an edit.
+    edited: Vec<bool>,
+}
+
+impl Adapter {
+    /// Edits a decoded call that is not yet linked. False if the whole call is to be left out.
+    #[inline]
+    pub fn adapt(&mut self, command: &'static Command, call: &mut Decoded) -> bool {
+        !self.edited[usize::from(command.id)] || self.edit(command, call)
+    }
+
+    fn edit(&mut self, command: &'static Command, call: &mut Decoded) -> bool {
+        self.walker.call(command, call);
+        self.walker.edits.iter().for_each(|(place, value)| call.set(*place, *value));
+        !self.walker.leaves_out
+    }
+}
+
+/// Holds a whole trace against a device.
+pub fn check(trace: &Trace, offer: &Offer) -> Result<Checked, Error> {
+    let mut adapter = Adapter { walker: Walker::new(offer), edited: vec![false; COMMANDS.len()] };
+    let Adapter { walker, edited } = &mut adapter;
+    walker.found.captured_on(&trace.summary().devices);
+    let (mut reader, mut decoded) = (trace.reader(), Decoded::default());
+    while walker.found.lacks.len() < MAX_LACKS
+        && let Some(event) = reader.next()?
+    {
+        if let Event::Call(call) = event
+            && call.succeeded()
+            && walker.looks_at(call.command)
+        {
+            call.decode(&mut decoded)?;
+            walker.found.at = (call.number, call.command.name);
+            walker.call(call.command, &decoded);
+            edited[usize::from(call.command.id)] |= walker.leaves_out || !walker.edits.is_empty();
+        }
+    }
+    Ok(Checked { lacks: std::mem::take(&mut walker.found.lacks), adapter })
 }
 
 /// Everything that the trace uses and the device lacks, in the order of first use.
 pub fn missing(trace: &Trace, offer: &Offer) -> Result<Vec<Lack>, Error> {
-    let absent: Vec<_> =
-        COMMANDS.iter().map(|it| reaches_device(it) && !it.aliases().any(|it| offer.provides(it.owners))).collect();
-    let (mut lacks, mut seen, mut reader) = (Vec::new(), FxHashSet::default(), trace.reader());
-    while let Some(event) = reader.next()? {
-        let Event::Call(call) = event else { continue };
-        if call.succeeded() && absent[usize::from(call.command.id)] && seen.insert(call.command.owners) {
-            lacks.push(Lack { what: call.command.owners.into(), call: call.number, command: call.command.name });
-        }
-    }
-    Ok(lacks)
+    check(trace, offer).map(|checked| checked.lacks)
 }

@@ -417,6 +417,7 @@ R { name: "VkPhysicalDeviceZeroInitializeWorkgroupMemoryFeatures", aliases: &["V
 
 /// Core features that were an extension with no feature of its own.
 pub static IMPLIED: &[(&str, &str)] = &[
+("shaderDrawParameters", "VK_KHR_shader_draw_parameters"),
 ("samplerMirrorClampToEdge", "VK_KHR_sampler_mirror_clamp_to_edge"),
 ("drawIndirectCount", "VK_KHR_draw_indirect_count"),
 ("descriptorIndexing", "VK_EXT_descriptor_indexing"),

@@ -14,7 +14,8 @@ const NESTED: &[&str] = &[
     "VkPhysicalDeviceSparseProperties",
 ];
 /// Core members that the registry does not tie to the extension which they come from.
-const UNMARKED: &[(&str, &str)] = &[("pushDescriptor", "VK_KHR_push_descriptor")];
+const UNMARKED: &[(&str, &str)] =
+    &[("pushDescriptor", "VK_KHR_push_descriptor"), ("shaderDrawParameters", "VK_KHR_shader_draw_parameters")];
 
 fn extends(node: Element, name: &str) -> bool {
     node.attribute("structextends").is_some_and(|list| list.split(',').any(|it| it == name))
