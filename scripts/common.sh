@@ -40,6 +40,8 @@ install_packages() {
   as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "${missing[@]}" >/dev/null
 }
 
+is_packaged() { [ -n "$(apt-cache madison "$1")" ]; }
+
 rust_is_recent() {
   local wanted found
   wanted=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' "$root/Cargo.toml")
@@ -54,9 +56,9 @@ install_toolchain() {
   if ! have rustup; then
     refresh_package_lists
     # Debian 12 has no rustup, but keeps a recent toolchain for building its browsers.
-    if apt-cache show rustup >/dev/null 2>&1; then
+    if is_packaged rustup; then
       install_packages rustup
-    elif apt-cache show cargo-web >/dev/null 2>&1; then
+    elif is_packaged cargo-web; then
       install_packages cargo-web rustc-web
     fi
   fi
