@@ -74,8 +74,7 @@ pub fn judge_replay(model: &Model, replayed: &Replayed, options: &Options) -> Re
         if replayed.error.is_some() { "the replay did not get this far" } else { "the replay did not read it" };
     let sources = model.reads.iter().map(|read| snapshots.get(&read.key).copied().ok_or(absent));
     // The replayer waits for submitted work before a get that found something at capture.
-    let waited =
-        |at: At| !model.reads[at.read].copy && captured.is_current(at) && !captured.expected(at).may_be_stale();
+    let waited = |at: At| !model.reads[at.read].copy && captured.has_result(at) && captured.saw_latest(at);
     let other = Side::new(model, &replayed.devices, sources, waited);
 
     let mut judge = Judge::new([captured, other], &replayed.devices, options);

@@ -66,7 +66,11 @@ impl<'a> Side<'a> {
                     && certain == (!expected.may_be_stale() || waited(at))
                     && side.has_result(at)
                 {
-                    if certain { side.note_final(at, latest) } else { side.infer_final(at, latest) }
+                    if certain {
+                        side.note_final(at, latest);
+                    } else if side.saw_latest(at) {
+                        side.finals.entry((latest.issue.id, latest.view)).or_insert(at);
+                    }
                 }
             }
         }
@@ -185,14 +189,12 @@ impl<'a> Side<'a> {
         self.violate(at, &rule::UNSTABLE, message);
     }
 
-    /// Takes a reading that may be stale for the latest use's result, if it can be no earlier use's.
-    fn infer_final(&mut self, at: At, latest: &Use) {
+    /// Whether a slot's result can be that of no use but the latest.
+    pub(super) fn saw_latest(&self, at: At) -> bool {
         let expected = self.expected(at);
         let ruled_out =
             |earlier: &Use| self.final_of(earlier.issue.id, earlier.view).is_some_and(|it| !self.agree(at, it));
-        if !expected.forgotten && expected.earlier.iter().all(ruled_out) {
-            self.finals.entry((latest.issue.id, latest.view)).or_insert(at);
-        }
+        expected.latest.is_some() && !expected.forgotten && expected.earlier.iter().all(ruled_out)
     }
 }
 

@@ -68,6 +68,8 @@ fn a_read_may_see_the_use_before_a_pending_reset() {
     assert_eq!(differing(again()).findings(), ["tolerated race.stale 0"]);
     assert_eq!(differing(again()).wait().get_both(0..1, WAIT, ok(&[6])).findings(), ["tolerated race.stale 0"]);
     assert_eq!(differing(again().wait()).findings(), ["mismatch occlusion.precise 0"]);
+    let old_despite_the_wait = again().get(0..1, WAIT, ok(&[7]), ok(&[5]));
+    assert_eq!(old_despite_the_wait.findings(), ["mismatch occlusion.precise 0"]);
     let neither_is_old = again().get(0..1, WAIT, ok(&[7]), ok(&[6]));
     assert_eq!(neither_is_old.findings(), ["mismatch occlusion.precise 0"]);
     assert_eq!(again().copy(0..1, WAIT, ok(&[5]), ok(&[6])).findings(), ["mismatch occlusion.precise 0"]);
