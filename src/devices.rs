@@ -33,7 +33,7 @@ fn find(args: &Args) -> Result<(Vec<(usize, Offer)>, usize), LoaderError> {
     let only = args.device.as_deref().map(|selector| loader.choose(Some(selector))).transpose()?;
     let default = loader.choose(None)?;
     let chosen = loader.devices.iter().enumerate().filter(|(_, device)| only.is_none_or(|only| only == **device));
-    let offers = chosen.map(|(index, device)| (index, Offer::query(&loader.instance, *device))).collect();
+    let offers = chosen.map(|(index, device)| (index, loader.offer(*device))).collect();
     Ok((offers, loader.devices.iter().position(|device| *device == default).unwrap_or(0)))
 }
 

@@ -59,8 +59,13 @@ pub(crate) fn version_named(name: &str) -> Option<u32> {
 }
 
 impl Offer {
-    /// Asks a device, whose instance has asked for [`NEWEST_VERSION`].
+    /// Asks a device, whose instance has asked for the device's version or a newer one.
     pub fn query(instance: &ash::Instance, device: vk::PhysicalDevice) -> Offer {
+        Offer::query_up_to(instance, device, NEWEST_VERSION)
+    }
+
+    /// Asks a device, whose instance has asked for `version`.
+    pub fn query_up_to(instance: &ash::Instance, device: vk::PhysicalDevice, version: u32) -> Offer {
         let mut offer = Offer::default();
         // SAFETY: `device` belongs to `instance`, and these calls only fill what they return.
         let (properties, features, extensions, families) = unsafe {
@@ -71,7 +76,7 @@ impl Offer {
                 instance.get_physical_device_queue_family_properties(device),
             )
         };
-        offer.version = properties.api_version;
+        offer.version = if properties.api_version >> 12 > version >> 12 { version } else { properties.api_version };
         offer.extensions = extensions.iter().map(|it| (native::text(&it.extension_name), it.spec_version)).collect();
         offer.families = (families.iter().map(|it| (it, it.min_image_transfer_granularity)))
             .map(|(it, step)| Family {
@@ -92,6 +97,7 @@ impl Offer {
         if offer.version >= vk::API_VERSION_1_1 {
             offer.query_chains(instance, device);
         }
+        offer.values.insert("apiVersion", vec![offer.version.into()]);
         offer.query_formats(instance, device);
         offer.add_implied();
         offer

@@ -69,8 +69,10 @@ pub struct Extras<'a> {
 pub struct Loader {
     /// The loader's own commands.
     pub entry: ash::Entry,
-    /// An instance of the newest version, with no surface extensions.
+    /// An instance with no surface extensions.
     pub instance: ash::Instance,
+    /// The version that it asked for: the newest that every driver accepts and some device has.
+    pub version: u32,
     /// Its devices, in the order of `--device INDEX`.
     pub devices: Vec<vk::PhysicalDevice>,
 }
@@ -139,13 +141,33 @@ impl Loader {
         set_environment(driver.map(check_manifest).transpose()?.as_deref());
         // SAFETY: the system's loader is sound to load.
         let entry = unsafe { ash::Entry::load() }.map_err(|error| LoaderError::NoLoader(error.to_string()))?;
-        // SAFETY: these only fill what they return.
-        let (version, offered) =
-            unsafe { (entry.try_enumerate_instance_version(), entry.enumerate_instance_extension_properties(None)) };
-        // Only a 1.0 loader refuses a version newer than its own; with any other, devices give all that they have.
-        let version = if let Ok(Some(_)) = version { capabilities::NEWEST_VERSION } else { vk::API_VERSION_1_0 };
+        // SAFETY: it only fills what it returns.
+        let own = unsafe { entry.try_enumerate_instance_version() }.ok().flatten();
+        // Some drivers refuse an instance that is newer than they are, and the loader then hides them. So this
+        // starts low, and goes higher only if a device gains by it and none is lost.
+        let newest = if own.is_some() { vk::api_version_minor(capabilities::NEWEST_VERSION) } else { 0 };
+        let mut versions = (0..=newest.min(3)).rev().map(|minor| vk::make_api_version(0, 1, minor, 0));
+        // SAFETY: the caller's promise.
+        let create = |version| unsafe { Loader::create(&entry, version, extras) }.transpose();
+        let mut loader = versions.find_map(create).ok_or_else(no_driver)??;
+        if loader.devices.iter().any(|it| loader.properties(*it).api_version >= capabilities::NEWEST_VERSION)
+            && let Some(Ok(mut other)) = create(capabilities::NEWEST_VERSION)
+        {
+            if other.devices.len() >= loader.devices.len() {
+                std::mem::swap(&mut loader, &mut other);
+            }
+            // SAFETY: nothing was made from it.
+            unsafe { other.instance.destroy_instance(None) };
+        }
+        Ok(loader)
+    }
+
+    /// An instance of this version, or `None` if it has no device.
+    unsafe fn create(entry: &ash::Entry, version: u32, extras: Extras) -> Result<Option<Loader>, LoaderError> {
+        // SAFETY: it only fills what it returns.
+        let offered = unsafe { entry.enumerate_instance_extension_properties(None) }.unwrap_or_default();
         let portability = ash::khr::portability_enumeration::NAME;
-        let is_portable = offered.unwrap_or_default().iter().any(|it| it.extension_name_as_c_str() == Ok(portability));
+        let is_portable = offered.iter().any(|it| it.extension_name_as_c_str() == Ok(portability));
         let names = extras.extensions.iter().copied().chain(is_portable.then_some(portability));
         let extensions: Vec<_> = names.map(CStr::as_ptr).collect();
         let layers: Vec<_> = extras.layers.iter().map(|name| name.as_ptr()).collect();
@@ -159,23 +181,38 @@ impl Loader {
             info.flags = vk::InstanceCreateFlags::ENUMERATE_PORTABILITY_KHR;
         }
         // SAFETY: all that `info` points to outlives the call.
-        let instance = unsafe { entry.create_instance(&info, None) }.map_err(|error| match extras.layers {
-            [layer, ..] if error == vk::Result::ERROR_LAYER_NOT_PRESENT => {
-                LoaderError::NoLayer(layer.to_string_lossy().into_owned())
+        let instance = match (unsafe { entry.create_instance(&info, None) }, extras.layers) {
+            (Ok(instance), _) => instance,
+            (Err(vk::Result::ERROR_LAYER_NOT_PRESENT), [layer, ..]) => {
+                return Err(LoaderError::NoLayer(layer.to_string_lossy().into_owned()));
             }
-            _ => no_driver(),
-        })?;
+            (Err(_), _) => return Ok(None),
+        };
         // SAFETY: the instance is alive.
         let devices = unsafe { instance.enumerate_physical_devices() }.unwrap_or_default();
-        if devices.is_empty() { Err(no_driver()) } else { Ok(Loader { entry, instance, devices }) }
+        if devices.is_empty() {
+            // SAFETY: nothing was made from it.
+            unsafe { instance.destroy_instance(None) };
+            return Ok(None);
+        }
+        Ok(Some(Loader { entry: entry.clone(), instance, version, devices }))
+    }
+
+    fn properties(&self, device: vk::PhysicalDevice) -> vk::PhysicalDeviceProperties {
+        // SAFETY: callers pass one of this instance's devices.
+        unsafe { self.instance.get_physical_device_properties(device) }
+    }
+
+    /// What one of its devices offers through this instance.
+    pub fn offer(&self, device: vk::PhysicalDevice) -> capabilities::Offer {
+        capabilities::Offer::query_up_to(&self.instance, device, self.version)
     }
 
     /// The device with this index, or the best whose name matches; with no selector, the best of all. A graphics card
     /// is better than a CPU.
     pub fn choose(&self, selector: Option<&str>) -> Result<vk::PhysicalDevice, LoaderError> {
         let describe = |device: &vk::PhysicalDevice| {
-            // SAFETY: the device is this instance's.
-            let properties = unsafe { self.instance.get_physical_device_properties(*device) };
+            let properties = self.properties(*device);
             (native::text(&properties.device_name), properties.device_type)
         };
         let devices: Vec<_> = self.devices.iter().map(describe).collect();
