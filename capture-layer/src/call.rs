@@ -12,7 +12,7 @@ use crate::context::Lookup;
 use crate::device::Device;
 use crate::targets::{self, Level};
 use crate::thread::{self, SCRATCH, Thread};
-use crate::{hidden, hooks, lifecycle};
+use crate::{hidden, hooks, lifecycle, portable};
 
 /// A call of the program's that has not gone to the driver yet. Its arguments are valid, as the program promises.
 pub struct Call<'a> {
@@ -46,6 +46,7 @@ pub unsafe fn intercept(id: u16, args: &[u64]) -> u64 {
         match device {
             Some(device) if hooks::wants(command) => hooks::run(device, &mut call),
             None if id == cmd::EnumerateDeviceExtensionProperties => hidden::enumerate(&mut call),
+            None if portable::wants(command) => portable::answer(&mut call),
             _ => call.forward(),
         }
     }

@@ -44,6 +44,7 @@ pub fn enumerate(call: &mut Call) -> u64 {
         call.invoke(&[physical, layer, &raw mut total as u64, all.as_mut_ptr() as u64]);
         all.truncate(total as usize);
         (hidden, all) = all.into_iter().partition(|it| is_hidden(&text(&it.extension_name)));
+        all.retain(|it| crate::portable::shows(&text(&it.extension_name)));
         let given = if properties.is_null() { all.len() } else { all.len().min(*count as usize) };
         if !properties.is_null() {
             properties.copy_from_nonoverlapping(all.as_ptr(), given);

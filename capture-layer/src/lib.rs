@@ -13,6 +13,7 @@ mod lifecycle;
 mod memory;
 mod os;
 pub mod output;
+mod portable;
 mod session;
 pub mod settings;
 mod targets;
