@@ -29,7 +29,10 @@ pub fn lock_while_alive(file: &File) -> i32 {
 pub fn is_locked(file: &File) -> bool {
     let mut request = whole_file();
     // SAFETY: the descriptor is open, and the request is valid.
-    unsafe { libc::fcntl(file.as_raw_fd(), libc::F_GETLK, &mut request) == 0 && request.l_type != libc::F_UNLCK as _ }
+    unsafe {
+        libc::fcntl(file.as_raw_fd(), libc::F_GETLK, &mut request) == 0
+            && request.l_type != libc::F_UNLCK as libc::c_short
+    }
 }
 
 /// Takes the lock of an open folder, until it is closed. Gives up soon, since anybody may hold it.
