@@ -8,7 +8,7 @@ use ash::vk::{self, QueueFlags};
 use crate::modes::{Mode, is_on};
 use crate::real::{Hook, array, chained, chained_as, list};
 use crate::results::{OTHER_BITS, OTHER_PERIOD};
-use crate::{card, offered, pause};
+use crate::{card, offered, pause, queues};
 
 pub const HOOKS: &[Hook] = hooks![
     PFN_vkGetPhysicalDeviceProperties => get_properties,
@@ -19,8 +19,6 @@ pub const HOOKS: &[Hook] = hooks![
     PFN_vkEnumerateDeviceExtensionProperties => enumerate_extensions,
     PFN_vkCreateDevice => create_device,
     PFN_vkDestroyDevice => destroy_device,
-    PFN_vkGetDeviceQueue => get_queue,
-    PFN_vkGetDeviceQueue2 => get_queue2,
 ];
 
 fn adjust(properties: &mut vk::PhysicalDeviceProperties) {
@@ -144,14 +142,6 @@ unsafe extern "system" fn create_device(
 
 unsafe extern "system" fn destroy_device(device: vk::Device, allocator: *const vk::AllocationCallbacks) {
     pause::close(device);
+    queues::forget(device);
     real!(PFN_vkDestroyDevice)(device, allocator);
-}
-
-/// Every family's queue is the real driver's only one.
-unsafe extern "system" fn get_queue(device: vk::Device, _family: u32, _index: u32, queue: *mut vk::Queue) {
-    real!(PFN_vkGetDeviceQueue)(device, 0, 0, queue);
-}
-
-unsafe extern "system" fn get_queue2(device: vk::Device, _info: *const vk::DeviceQueueInfo2, queue: *mut vk::Queue) {
-    get_queue(device, 0, 0, queue);
 }

@@ -20,6 +20,7 @@ mod offered;
 mod offered_commands;
 mod pause;
 mod pools;
+mod queues;
 mod reading;
 mod results;
 
@@ -31,7 +32,7 @@ use real::Hook;
 
 fn hooks() -> impl Iterator<Item = &'static Hook> {
     const OWN: &[Hook] = hooks![PFN_vkGetDeviceProcAddr => get_device_proc_addr];
-    [OWN, card::HOOKS, description::HOOKS, mishaps::HOOKS, objects::HOOKS, pools::HOOKS, reading::HOOKS]
+    [OWN, card::HOOKS, description::HOOKS, mishaps::HOOKS, objects::HOOKS, pools::HOOKS, queues::HOOKS, reading::HOOKS]
         .into_iter()
         .flatten()
 }

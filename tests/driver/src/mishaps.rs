@@ -6,15 +6,13 @@ use ash::vk;
 
 use crate::modes::{Mode, is_on};
 use crate::objects::BUFFERS;
-use crate::offered;
 use crate::reading::HAS_READ;
-use crate::real::{Hook, array};
+use crate::real::Hook;
 
 pub const HOOKS: &[Hook] = hooks![
     PFN_vkCmdDraw => cmd_draw,
     PFN_vkCmdCopyBuffer => cmd_copy_buffer,
     PFN_vkCmdDispatch => cmd_dispatch,
-    PFN_vkQueueSubmit => queue_submit,
 ];
 
 unsafe extern "system" fn cmd_draw(
@@ -48,25 +46,18 @@ unsafe extern "system" fn cmd_dispatch(commands: vk::CommandBuffer, x: u32, y: u
     }
 }
 
-unsafe extern "system" fn queue_submit(
-    queue: vk::Queue,
-    count: u32,
-    submits: *const vk::SubmitInfo,
-    fence: vk::Fence,
-) -> vk::Result {
-    if HAS_READ.load(Ordering::Relaxed) {
-        if is_on(Mode::Crash) {
-            // Rust's own handler would swallow a signal that no bad access caused.
-            libc::signal(libc::SIGSEGV, libc::SIG_DFL);
-            libc::raise(libc::SIGSEGV);
-        }
-        while is_on(Mode::Hang) {
-            std::thread::park();
-        }
-        if is_on(Mode::DeviceLost) {
-            return vk::Result::ERROR_DEVICE_LOST;
-        }
+/// Fails as a submission is to fail. Returns only if it does not, or by losing the device.
+pub unsafe fn loses_device() -> bool {
+    if !HAS_READ.load(Ordering::Relaxed) {
+        return false;
     }
-    array(submits, count).iter().for_each(|submit| offered::note_pass(submit));
-    real!(PFN_vkQueueSubmit)(queue, count, submits, fence)
+    if is_on(Mode::Crash) {
+        // Rust's own handler would swallow a signal that no bad access caused.
+        libc::signal(libc::SIGSEGV, libc::SIG_DFL);
+        libc::raise(libc::SIGSEGV);
+    }
+    while is_on(Mode::Hang) {
+        std::thread::park();
+    }
+    is_on(Mode::DeviceLost)
 }

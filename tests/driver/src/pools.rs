@@ -6,6 +6,7 @@ use ash::vk::{self, QueryType};
 
 use crate::objects::{COMMAND_BUFFERS, Table};
 use crate::offered::Invented;
+use crate::queues::real_queue;
 use crate::real::Hook;
 
 /// How many reads without WAIT a slot stays unavailable for, in the `late` mode.
@@ -164,7 +165,7 @@ unsafe extern "system" fn get_semaphore_counter_value(
 }
 
 unsafe extern "system" fn queue_wait_idle(queue: vk::Queue) -> vk::Result {
-    host_looked(real!(PFN_vkQueueWaitIdle)(queue))
+    host_looked(real!(PFN_vkQueueWaitIdle)(real_queue(queue, [])))
 }
 
 unsafe extern "system" fn device_wait_idle(device: vk::Device) -> vk::Result {

@@ -9,7 +9,8 @@ pub const SIDE: u32 = 64;
 pub(super) const FORMAT: vk::Format = vk::Format::R8G8B8A8_UNORM;
 pub(super) const AREA: vk::Rect2D =
     vk::Rect2D { offset: vk::Offset2D { x: 0, y: 0 }, extent: vk::Extent2D { width: SIDE, height: SIDE } };
-pub(super) const ALL_LAYERS: vk::ImageSubresourceRange = vk::ImageSubresourceRange {
+/// The whole of a colour image of one level.
+pub const ALL_LAYERS: vk::ImageSubresourceRange = vk::ImageSubresourceRange {
     aspect_mask: vk::ImageAspectFlags::COLOR,
     base_mip_level: 0,
     level_count: 1,
@@ -42,6 +43,8 @@ impl Rect {
 pub struct Style<'a> {
     /// The shader of each stage.
     pub shaders: &'a [(Stage, &'a [u8])],
+    /// The specialization of the first stage.
+    pub specialization: Option<&'a vk::SpecializationInfo<'a>>,
     /// The layout of descriptor set 0.
     pub set_layout: Option<vk::DescriptorSetLayout>,
     /// More than 1 turns multiview on.
@@ -58,6 +61,7 @@ impl Default for Style<'_> {
     fn default() -> Self {
         Self {
             shaders: &[(Stage::VERTEX, shaders::RECT_VERT), (Stage::FRAGMENT, shaders::WHITE_FRAG)],
+            specialization: None,
             set_layout: None,
             views: 1,
             dynamic_rendering: false,

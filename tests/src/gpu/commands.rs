@@ -44,9 +44,14 @@ impl Recorder<'_> {
 }
 
 impl Gpu {
-    /// A new command pool.
+    /// A new command pool for the graphics queue.
     pub fn recorder(&self) -> Recorder<'_> {
-        let info = vk::CommandPoolCreateInfo::default().queue_family_index(self.family);
+        self.recorder_for(self.family)
+    }
+
+    /// A new command pool.
+    pub fn recorder_for(&self, family: u32) -> Recorder<'_> {
+        let info = vk::CommandPoolCreateInfo::default().queue_family_index(family);
         // SAFETY: the device has a queue of this family.
         let pool = unsafe { self.device.create_command_pool(&info, None) };
         Recorder { gpu: self, pool: self.own(pool, ash::Device::destroy_command_pool) }
@@ -166,6 +171,12 @@ impl Cmd<'_> {
             commands();
             debug.cmd_end_debug_utils_label(self.handle);
         }
+    }
+
+    /// Sets push constants.
+    pub fn push(&self, layout: vk::PipelineLayout, offset: u32, bytes: &[u8]) {
+        // SAFETY: the command buffer is recording.
+        unsafe { self.gpu.device.cmd_push_constants(self.handle, layout, vk::ShaderStageFlags::VERTEX, offset, bytes) }
     }
 
     /// Binds a compute pipeline and runs a row of groups.

@@ -19,6 +19,14 @@ pub enum Feature {
     MultiDraw,
     /// Conditional rendering.
     Conditional,
+    /// Buffer device addresses.
+    DeviceAddresses,
+    /// Copies between host memory and images.
+    HostImageCopy,
+    /// Graphics pipeline libraries.
+    PipelineLibraries,
+    /// A queue of family 0, also where that is not the graphics family.
+    FirstFamily,
     /// Task and mesh shaders, and their queries.
     Mesh,
     /// Acceleration structures, with device addresses and all their query types.
@@ -43,7 +51,7 @@ struct ElapsedTimerFeatures {
 // SAFETY: the registry lists it as extending VkDeviceCreateInfo, and it starts with the common header.
 unsafe impl vk::ExtendsDeviceCreateInfo for ElapsedTimerFeatures {}
 
-/// Creates a device with one queue of `family`.
+/// Creates a device with a queue of `family`.
 pub(super) fn create_device(
     instance: &ash::Instance,
     physical: vk::PhysicalDevice,
@@ -60,7 +68,7 @@ pub(super) fn create_device(
         .host_query_reset(true)
         .timeline_semaphore(true)
         .imageless_framebuffer(true)
-        .buffer_device_address(has(Feature::AccelerationStructures));
+        .buffer_device_address(has(Feature::DeviceAddresses) || has(Feature::AccelerationStructures));
     let mut v13 = vk::PhysicalDeviceVulkan13Features::default().dynamic_rendering(true).synchronization2(true);
     let mut feedback = vk::PhysicalDeviceTransformFeedbackFeaturesEXT::default()
         .transform_feedback(true)
@@ -71,6 +79,8 @@ pub(super) fn create_device(
         .primitives_generated_query_with_non_zero_streams(has(Feature::Streams));
     let mut multi_draw = vk::PhysicalDeviceMultiDrawFeaturesEXT::default().multi_draw(true);
     let mut conditional = vk::PhysicalDeviceConditionalRenderingFeaturesEXT::default().conditional_rendering(true);
+    let mut host_copy = vk::PhysicalDeviceHostImageCopyFeaturesEXT::default().host_image_copy(true);
+    let mut libraries = vk::PhysicalDeviceGraphicsPipelineLibraryFeaturesEXT::default().graphics_pipeline_library(true);
     let mut mesh = vk::PhysicalDeviceMeshShaderFeaturesEXT::default()
         .task_shader(true)
         .mesh_shader(true)
@@ -84,18 +94,22 @@ pub(super) fn create_device(
     let header = vk::BaseOutStructure { s_type: vk::StructureType::from_raw(1_000_173_000), ..Default::default() };
     let mut elapsed = ElapsedTimerFeatures { header, elapsed_timer_query: vk::TRUE };
 
-    let queues = [vk::DeviceQueueCreateInfo::default().queue_family_index(family).queue_priorities(&[1.0])];
+    let queue = vk::DeviceQueueCreateInfo::default().queue_priorities(&[1.0]);
+    let mut queues = vec![queue.queue_family_index(family)];
+    queues.extend((has(Feature::FirstFamily) && family != 0).then_some(queue));
     let mut info = vk::DeviceCreateInfo::default()
         .queue_create_infos(&queues)
         .enabled_features(&core)
         .push_next(&mut v11)
         .push_next(&mut v12)
         .push_next(&mut v13);
-    let optional: [(Feature, &CStr, &mut dyn vk::ExtendsDeviceCreateInfo); 11] = [
+    let optional: [(Feature, &CStr, &mut dyn vk::ExtendsDeviceCreateInfo); 13] = [
         (Feature::Feedback, ext::transform_feedback::NAME, &mut feedback),
         (Feature::PrimitivesGenerated, ext::primitives_generated_query::NAME, &mut generated),
         (Feature::MultiDraw, ext::multi_draw::NAME, &mut multi_draw),
         (Feature::Conditional, ext::conditional_rendering::NAME, &mut conditional),
+        (Feature::HostImageCopy, ext::host_image_copy::NAME, &mut host_copy),
+        (Feature::PipelineLibraries, ext::graphics_pipeline_library::NAME, &mut libraries),
         (Feature::Mesh, ext::mesh_shader::NAME, &mut mesh),
         (Feature::AccelerationStructures, khr::acceleration_structure::NAME, &mut structures),
         (Feature::AccelerationStructures, khr::ray_tracing_maintenance1::NAME, &mut sizes),

@@ -22,7 +22,7 @@ use std::sync::Mutex;
 
 use ash::vk;
 
-pub use canvas::{Canvas, Rect, SIDE, Style};
+pub use canvas::{ALL_LAYERS, Canvas, Rect, SIDE, Style};
 pub use commands::{Cmd, Recorder};
 pub use features::Feature;
 pub use memory::{Buffer, Place};

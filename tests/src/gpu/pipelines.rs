@@ -6,9 +6,10 @@ use super::canvas::{AREA, FORMAT};
 use super::{Canvas, Gpu, SIDE, Style};
 
 impl Gpu {
-    /// A pipeline layout with at most one descriptor set.
+    /// A pipeline layout with at most one descriptor set, and 8 bytes of push constants for the vertex stage.
     pub fn pipeline_layout(&self, set: Option<vk::DescriptorSetLayout>) -> vk::PipelineLayout {
-        let info = vk::PipelineLayoutCreateInfo::default().set_layouts(set.as_slice());
+        let constants = [vk::PushConstantRange::default().stage_flags(vk::ShaderStageFlags::VERTEX).size(8)];
+        let info = vk::PipelineLayoutCreateInfo::default().set_layouts(set.as_slice()).push_constant_ranges(&constants);
         // SAFETY: the description is complete.
         self.own(unsafe { self.device.create_pipeline_layout(&info, None) }, ash::Device::destroy_pipeline_layout)
     }
@@ -44,7 +45,10 @@ impl Gpu {
         style: Style,
         change: impl FnOnce(&mut vk::GraphicsPipelineCreateInfo),
     ) -> vk::Pipeline {
-        let stages: Vec<_> = style.shaders.iter().map(|&(stage, code)| self.stage(stage, code)).collect();
+        let mut stages: Vec<_> = style.shaders.iter().map(|&(stage, code)| self.stage(stage, code)).collect();
+        if let Some(specialization) = style.specialization {
+            stages[0] = stages[0].specialization_info(specialization);
+        }
         let bindings = [vk::VertexInputBindingDescription::default().stride(8)];
         let attributes = [vk::VertexInputAttributeDescription::default().format(vk::Format::R32G32_SFLOAT)];
         let input = vk::PipelineVertexInputStateCreateInfo::default()

@@ -96,6 +96,14 @@ cases! {
     indirect: valid("drawing::indirect", ALL);
     conditional: valid("drawing::conditional", MESA);
 
+    constants: valid("shading::constants", ALL);
+    device_addresses: tracked("shading::device_addresses", MESA);
+    texture: valid("shading::texture", ALL);
+    host_image_copy: across(&Run::program("shading::host_image_copy"), &ALL[1..], &ALL[1..]);
+    pipeline_libraries: valid("shading::pipeline_libraries", ALL);
+
+    two_queues: valid("waiting::two_queues", ALL);
+    imported_semaphore: cleansed("waiting::imported_semaphore", &[Driver::SWIFTSHADER], ALL);
     timeline: tracked("waiting::timeline", ALL);
     polls: tracked("waiting::polls", ALL);
     racing_get: valid("waiting::racing get", ALL);

@@ -14,6 +14,7 @@ mod multiview;
 mod occlusion;
 mod offered;
 mod processes;
+mod shading;
 mod threads;
 mod waiting;
 
@@ -33,7 +34,8 @@ const PROGRAMS: &[(&str, fn())] = programs! {
         unused_features unread;
     counters: statistics statistics_layouts unissued_statistics timestamps feedback streams primitives_generated;
     drawing: dynamic_rendering dynamic_offsets update_template push_descriptors multi_draw indirect conditional;
-    waiting: timeline polls racing partial;
+    shading: constants device_addresses texture host_image_copy pipeline_libraries;
+    waiting: timeline polls racing partial two_queues imported_semaphore;
     memory: suballocated aliased linear_image device_write shader_write rewritten;
     multiview: occlusion timestamps;
     geometry: mesh acceleration_structures;

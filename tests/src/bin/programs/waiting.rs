@@ -3,8 +3,9 @@
 use std::thread::sleep;
 use std::time::Duration;
 
-use ash::vk::{self, PipelineStageFlags as Stage, QueryResultFlags as Flags};
-use vkqtrace_tests::gpu::{Cmd, Gpu, Rect, Slots, Via};
+use ash::khr::external_semaphore_fd;
+use ash::vk::{self, BufferUsageFlags as Usage, PipelineStageFlags as Stage, QueryResultFlags as Flags};
+use vkqtrace_tests::gpu::{Cmd, Feature, Gpu, Place, Rect, Slots, Via};
 
 use crate::occlusion::RECTS;
 
@@ -115,4 +116,68 @@ pub fn racing() {
 /// The same with PARTIAL.
 pub fn partial() {
     race(Flags::PARTIAL);
+}
+
+/// Vertices uploaded on the device's first queue family, which on a card only transfers, and drawn after a semaphore.
+pub fn two_queues() {
+    let gpu = Gpu::new(&[Feature::FirstFamily]);
+    let source = gpu.buffer_of(&RECTS.map(Rect::vertices), Usage::TRANSFER_SRC);
+    let vertices = gpu.buffer(source.size, Usage::TRANSFER_DST | Usage::VERTEX_BUFFER, Place::Device);
+    let handover = [vk::BufferMemoryBarrier::default()
+        .buffer(vertices.handle)
+        .size(vk::WHOLE_SIZE)
+        .src_access_mask(vk::AccessFlags::MEMORY_WRITE)
+        .dst_access_mask(vk::AccessFlags::MEMORY_READ)
+        .src_queue_family_index(0)
+        .dst_queue_family_index(gpu.family)];
+    let all = Stage::ALL_COMMANDS;
+    // SAFETY: the command buffer is recording.
+    let hand_over = |cmd: &Cmd| unsafe {
+        gpu.device.cmd_pipeline_barrier(cmd.handle, all, all, Default::default(), &[], &handover, &[])
+    };
+    let upload = [gpu.recorder_for(0).record(vk::CommandBufferLevel::PRIMARY, &Default::default(), |cmd| {
+        cmd.copy(&source, &vertices);
+        hand_over(cmd);
+    })];
+    let timeline = [gpu.timeline()];
+    let mut value = vk::TimelineSemaphoreSubmitInfo::default().signal_semaphore_values(&[1]);
+    let submit = vk::SubmitInfo::default().command_buffers(&upload).signal_semaphores(&timeline).push_next(&mut value);
+    // SAFETY: the device has a queue of family 0, which no other thread uses.
+    unsafe { gpu.device.queue_submit(gpu.device.get_device_queue(0, 0), &[submit], vk::Fence::null()) }.unwrap();
+
+    let (canvas, pool) = (gpu.canvas(), gpu.occlusion(RECTS.len()));
+    let draw = gpu.record(|cmd| {
+        hand_over(cmd);
+        cmd.measure(&canvas, &vertices, &pool);
+    });
+    gpu.submit_after(draw, timeline[0], 1);
+    gpu.wait_for(timeline[0], 2);
+    gpu.check(pool.all().without(Flags::WAIT), &RECTS);
+}
+
+/// A semaphore signalled, exported as a file descriptor, imported into another and waited for there.
+pub fn imported_semaphore() {
+    let gpu = Gpu::new(&[Feature::Extension(external_semaphore_fd::NAME)]);
+    let (canvas, vertices, pool) = (gpu.canvas(), gpu.vertices(&RECTS), gpu.occlusion(RECTS.len()));
+    let (api, fence) = (external_semaphore_fd::Device::new(&gpu.instance, &gpu.device), gpu.fence());
+    let ty = vk::ExternalSemaphoreHandleTypeFlags::OPAQUE_FD;
+    let mut export = vk::ExportSemaphoreCreateInfo::default().handle_types(ty);
+    let info = vk::SemaphoreCreateInfo::default().push_next(&mut export);
+    let commands = [gpu.record(|cmd| cmd.measure(&canvas, &vertices, &pool))];
+    // SAFETY: the two semaphores share a payload, which is signalled once and waited for once.
+    gpu.with_queue(|queue| unsafe {
+        let [ours, theirs] =
+            [(); 2].map(|()| [gpu.own(gpu.device.create_semaphore(&info, None), ash::Device::destroy_semaphore)]);
+        let fd =
+            api.get_semaphore_fd(&vk::SemaphoreGetFdInfoKHR::default().semaphore(theirs[0]).handle_type(ty)).unwrap();
+        api.import_semaphore_fd(&vk::ImportSemaphoreFdInfoKHR::default().semaphore(ours[0]).handle_type(ty).fd(fd))
+            .unwrap();
+        gpu.device
+            .queue_submit(queue, &[vk::SubmitInfo::default().signal_semaphores(&theirs)], vk::Fence::null())
+            .unwrap();
+        let submit = vk::SubmitInfo::default().wait_semaphores(&ours).wait_dst_stage_mask(&[Stage::ALL_COMMANDS]);
+        gpu.device.queue_submit(queue, &[submit.command_buffers(&commands)], fence).unwrap();
+    });
+    gpu.wait(fence);
+    gpu.check(pool.all(), &RECTS);
 }
