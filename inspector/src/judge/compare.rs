@@ -176,7 +176,7 @@ impl<'a> Judge<'a> {
             (issues[0], [time(0)?, time(1)?])
         } else {
             let [a, b] = [0, 1].map(|side| self.sides[side].intervals.get(&issues[side].id));
-            let (a, b) = a.zip(b).filter(|(a, b)| (a.from.pool, a.from.query) == (b.from.pool, b.from.query))?;
+            let (a, b) = a.zip(b).filter(|(a, b)| a.from.query == b.from.query)?;
             (a.from, [a.nanoseconds, b.nanoseconds])
         };
         let label = issues[0].label.as_deref().or(from.label.as_deref());

@@ -97,6 +97,11 @@ pub fn judge_traces(first: &Model, second: &Model, options: &Options) -> Report 
     for (readback, &read) in (0..).zip(&second.readbacks) {
         judge.unpaired(readback, read, &pairs);
     }
+    if judge.report.counts.mismatch > 0 && pairing::is_racy(first, second) {
+        let note =
+            "several threads create pools, so the wrong ones may be paired; distinct debug names would settle it";
+        judge.report.notes.push(note.to_owned());
+    }
     judge.finish(&[("the first trace", first), ("the second trace", second)])
 }
 

@@ -1,11 +1,15 @@
 //! Pairs the slots of two traces whose calls may be numbered differently.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::{BTreeSet, VecDeque};
+use std::hash::BuildHasher;
+
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::side::At;
-use crate::model::Model;
+use crate::layout::Buffer;
+use crate::model::{Kind, Model};
 
-/// What a second run of a program has in common with the first: the pool by order of creation, the slot, how
+/// What a second run of a program has in common with the first: the pool, the slot, how
 /// often that has been reset and issued, and whether a copy read it.
 type Moment = (usize, u32, u32, bool);
 
@@ -24,13 +28,12 @@ impl Pairs {
         for (moment, at) in moments(second) {
             readings.entry(moment).or_default().0.push(at);
         }
-        let alike: FxHashSet<usize> = (first.pools.iter().zip(&second.pools).enumerate())
-            .filter(|(_, (a, b))| (a.kind, a.counter_bits) == (b.kind, b.counter_bits))
-            .map(|(index, _)| index)
-            .collect();
+        let pools = pair_pools(first, second);
         let mut partners = FxHashMap::default();
-        for (moment, at) in moments(first).filter(|(moment, _)| alike.contains(&moment.0)) {
-            if let Some((theirs, taken)) = readings.get_mut(&moment) {
+        for ((pool, query, generation, copy), at) in moments(first) {
+            if let Some((theirs, taken)) =
+                pools[pool].and_then(|pool| readings.get_mut(&(pool, query, generation, copy)))
+            {
                 partners.insert(at, theirs[(*taken).min(theirs.len() - 1)]);
                 *taken += 1;
             }
@@ -47,6 +50,53 @@ impl Pairs {
     pub(super) fn left_over(&self, at: At) -> Option<bool> {
         self.left_over.get(&at).copied()
     }
+}
+
+/// For each pool of the first trace, its like in the second: by debug name, and then by order of creation.
+///
+/// Threads make their pools in another order on each run, so there pools with the same results go together first.
+fn pair_pools(first: &Model, second: &Model) -> Vec<Option<usize>> {
+    let models = [first, second];
+    let results = is_racy(first, second).then(|| models.map(fingerprints));
+    let mut partners = vec![None; first.pools.len()];
+    let mut free = vec![true; second.pools.len()];
+    for (by_name, results) in [(true, results.as_ref()), (true, None), (false, None)] {
+        let key = |side: usize, index: usize| {
+            let pool = &models[side].pools[index];
+            let name = pool.debug_name.as_deref().filter(|_| by_name);
+            (pool.kind.query_type(), pool.counter_bits, name, results.map(|results| results[side][index]))
+        };
+        let mut candidates: FxHashMap<_, VecDeque<usize>> = FxHashMap::default();
+        for index in (0..free.len()).filter(|&index| free[index]) {
+            candidates.entry(key(1, index)).or_default().push_back(index);
+        }
+        for (index, partner) in partners.iter_mut().enumerate().filter(|(_, partner)| partner.is_none()) {
+            *partner = candidates.get_mut(&key(0, index)).and_then(VecDeque::pop_front);
+            partner.iter().for_each(|&taken| free[taken] = false);
+        }
+    }
+    partners
+}
+
+/// Whether the traces are two runs of a program that makes pools on several threads.
+pub(super) fn is_racy(first: &Model, second: &Model) -> bool {
+    let calls = |model: &Model| model.reads.iter().map(|read| (read.key, read.pool)).collect::<Vec<_>>();
+    first.pools.iter().any(|pool| pool.thread != first.pools[0].thread) && calls(first) != calls(second)
+}
+
+/// For each pool, a hash of the counts that were read from it, however often and in whatever order.
+fn fingerprints(model: &Model) -> Vec<u64> {
+    let mut results = vec![BTreeSet::new(); model.pools.len()];
+    for (_, read, snapshot) in model.snapshots() {
+        let pool = &model.pools[read.pool];
+        let Ok(buffer) = Buffer::new(pool, read, snapshot) else { continue };
+        let counts = if matches!(pool.kind, Kind::Timestamp | Kind::Elapsed) { 0 } else { buffer.values };
+        for slot in (0..buffer.slots()).filter(|&slot| buffer.available(slot) == Some(true)) {
+            let values: Vec<_> = (0..counts).map(|index| buffer.word(slot, index)).collect();
+            results[read.pool].insert(FxBuildHasher.hash_one((read.request.first + slot as u32, values)));
+        }
+    }
+    results.iter().map(|results| FxBuildHasher.hash_one(results)).collect()
 }
 
 fn moments(model: &Model) -> impl Iterator<Item = (Moment, At)> {

@@ -84,6 +84,8 @@ pub struct Pool {
     pub debug_name: Option<String>,
     /// Index of its device in [`Model::devices`].
     pub device: usize,
+    /// The thread that created it.
+    pub thread: u32,
     /// What it counts.
     pub kind: Kind,
     /// Number of slots.

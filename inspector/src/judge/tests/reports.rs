@@ -112,3 +112,32 @@ fn two_captures_pair_by_use_however_often_they_polled() {
     let overrun = overrun.get_both(0..1, WIDE, ok(&[5, 0])).model();
     assert_eq!(findings(&diff(capture(0, &[5]), overrun)), ["layout.outside replayed 0"]);
 }
+
+#[test]
+fn pools_pair_by_name_and_those_of_racing_threads_by_their_results() {
+    // Each pool's name, thread and result. The calls are numbered from `start`.
+    let capture = |start: u64, pools: [(&str, u32, u64); 2]| {
+        let mut program = Program::new(Kind::Occlusion);
+        for (call, (name, thread, result)) in (start..).step_by(2).zip(pools) {
+            let debug_name = Some(name.to_owned());
+            let pool =
+                program.builder.pool(Pool { debug_name, thread, count: 1, created_reset: true, ..Pool::default() });
+            program = program
+                .record(Op::Begin { pool, query: 0, precise: true, stream: 0 })
+                .record(Op::End { pool, query: 0 });
+            program = program.submit().with(|it| it.calls = call);
+            let request = program.request(0..1, WAIT);
+            program.builder.get(call, 0, pool, request).unwrap();
+            program = program.answer(request, ok(&[result]), ok(&[]));
+        }
+        program.model()
+    };
+    let mismatches = |first, start, second| {
+        judge_traces(&capture(50, first), &capture(start, second), &Options::default()).counts.mismatch
+    };
+    assert_eq!(mismatches([("a", 0, 5), ("b", 0, 6)], 60, [("b", 0, 6), ("a", 0, 5)]), 0);
+    assert_eq!(mismatches([("a", 0, 5), ("a", 0, 6)], 60, [("a", 0, 6), ("a", 0, 5)]), 2);
+    assert_eq!(mismatches([("a", 1, 5), ("a", 2, 6)], 60, [("a", 1, 6), ("a", 2, 5)]), 0);
+    assert_eq!(mismatches([("a", 1, 5), ("a", 2, 6)], 60, [("a", 1, 6), ("a", 2, 4)]), 1);
+    assert_eq!(mismatches([("a", 1, 5), ("a", 2, 6)], 50, [("a", 1, 6), ("a", 2, 5)]), 2, "a recorded replay");
+}

@@ -98,7 +98,7 @@ impl Calls {
 
     fn pool(&mut self, call: &Call, args: View) -> Result<(), ModelError> {
         match (call.command.canonical(), self.pool_of(args)) {
-            (cmd::CreateQueryPool, _) => self.create_pool(args),
+            (cmd::CreateQueryPool, _) => self.create_pool(call.thread, args),
             (cmd::DestroyQueryPool, Some(pool)) => {
                 self.pools.remove(&args.field("queryPool").u64());
                 self.builder.destroy_pool(pool);
@@ -127,7 +127,7 @@ impl Calls {
         Ok(())
     }
 
-    fn create_pool(&mut self, args: View) {
+    fn create_pool(&mut self, thread: u32, args: View) {
         const CREATE_RESET: u32 = 1;
         let (raw, info) = (args.field("pQueryPool").u64(), args.field("pCreateInfo"));
         let ty = vk::QueryType::from_raw(info.field("queryType").u32() as i32);
@@ -149,6 +149,7 @@ impl Calls {
         let pool = self.builder.pool(Pool {
             name: self.objects.name(handle::QueryPool, raw).map(ToString::to_string).unwrap_or_default(),
             debug_name: None,
+            thread,
             device: self.devices.get(&args.field("device").u64()).copied().unwrap_or(usize::MAX),
             kind,
             count: info.field("queryCount").u32(),
