@@ -142,20 +142,28 @@ impl<'a> Buffer<'a> {
     /// The first byte from `start` up to `end` that the driver changed.
     pub fn first_touched(&self, start: usize, end: usize) -> Option<usize> {
         let canary = CANARY.to_le_bytes();
-        (start..end.min(self.bytes.len())).find(|&offset| self.bytes[offset] != canary[offset % 4])
+        let end = end.min(self.bytes.len());
+        let words = self.bytes.get(start..end)?.as_chunks().0.iter();
+        let clean = if start.is_multiple_of(4) { 4 * words.take_while(|word| **word == canary).count() } else { 0 };
+        (start + clean..end).find(|&offset| self.bytes[offset] != canary[offset % 4])
     }
 
-    /// The `width` bytes at `offset` as a number, if the buffer has them.
+    /// The 4 or 8 bytes at `offset` as a number, if the buffer has them.
     pub fn raw(&self, offset: usize, width: usize) -> Option<u64> {
-        let mut word = [0; 8];
-        word[..width].copy_from_slice(self.bytes.get(offset..offset.checked_add(width)?)?);
-        Some(u64::from_le_bytes(word))
+        let rest = self.bytes.get(offset..)?;
+        Some(if width == 8 {
+            u64::from_le_bytes(*rest.first_chunk()?)
+        } else {
+            u32::from_le_bytes(*rest.first_chunk()?).into()
+        })
     }
 
     /// A word of a slot, if the driver wrote all of it.
     pub fn word(&self, slot: usize, word: usize) -> Option<u64> {
         let offset = self.offset(slot, word);
-        let (low, high) = (self.touched(offset, 4), self.width == 4 || self.touched(offset + 4, 4));
+        let raw = self.raw(offset, self.width)?;
+        let canary = CANARY.rotate_right(8 * (offset % 4) as u32);
+        let (low, high) = (raw as u32 != canary, (raw >> 32) as u32 != canary);
         let written = match self.pool.kind {
             // A 32-bit counter fills half of its union.
             Kind::Performance => low || high,
@@ -163,7 +171,7 @@ impl<'a> Buffer<'a> {
             Kind::Timestamp if self.width == 8 && word == 0 => high,
             _ => low && high,
         };
-        self.raw(offset, self.width).filter(|_| written)
+        written.then_some(raw)
     }
 
     /// A slot's availability or status, if it was asked for and written.

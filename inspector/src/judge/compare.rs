@@ -105,6 +105,10 @@ impl<'a> Judge<'a> {
             let indices = [index, other];
             let own = [0, 1].map(|side| self.sides[side].value(best[side], indices[side]));
             let [Some(a), Some(b)] = own else { continue };
+            if issues[0].views + issues[1].views == 2 && a.number == b.number && a.count() != 0 && self.rules.is_empty()
+            {
+                continue;
+            }
             match [0, 1].map(|side| self.sides[side].sum(issues[side], indices[side])) {
                 [Some(a), Some(b)] => differences.extend(self.compare_value(pair, issues[0], index, [a, b])),
                 _ if !a.can_be(b) => {
@@ -130,12 +134,13 @@ impl<'a> Judge<'a> {
     }
 
     /// Which value on the replayed side is the same counter as value `index` on the captured side.
-    fn counterpart(&self, pair: Pair, index: usize) -> Option<usize> {
-        let counter =
-            |side: usize, index| pair.buffers[side].pool.counter(self.sides[side].device(pair.at[side].read), index);
-        let Some(wanted) = counter(0, index) else { return Some(index).filter(|&it| it < pair.buffers[1].values) };
-        let mut candidates = std::iter::once(index).chain(0..pair.buffers[1].values);
-        candidates.find(|&other| counter(1, other).is_some_and(|it| it.uuid == wanted.uuid))
+    fn counterpart(&mut self, pair: Pair, index: usize) -> Option<usize> {
+        let uuid = |side: usize, index: usize| {
+            Some(pair.buffers[side].pool.counter(self.sides[side].device(pair.at[side].read), index)?.uuid)
+        };
+        let Some(wanted) = uuid(0, index) else { return Some(index).filter(|&it| it < pair.buffers[1].values) };
+        let places = || (0..pair.buffers[1].values).filter_map(|other| Some((uuid(1, other)?, other))).collect();
+        self.counters.entry(pair.buffers[1].read.pool).or_insert_with(places).get(&wanted).copied()
     }
 
     fn compare_value(&self, pair: Pair, issue: &Issue, index: usize, [a, b]: [Reading; 2]) -> Option<Difference> {
@@ -175,7 +180,7 @@ impl<'a> Judge<'a> {
             };
             (issues[0], [time(0)?, time(1)?])
         } else {
-            let [a, b] = [0, 1].map(|side| self.sides[side].intervals.get(&issues[side].id));
+            let [a, b] = [0, 1].map(|side| self.sides[side].intervals.get(issues[side].id));
             let (a, b) = a.zip(b).filter(|(a, b)| a.from.query == b.from.query)?;
             (a.from, [a.nanoseconds, b.nanoseconds])
         };

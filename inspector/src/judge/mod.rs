@@ -7,6 +7,7 @@ mod rules_file;
 mod side;
 mod slip;
 mod slots;
+mod sparse;
 #[cfg(test)]
 mod tests;
 mod timestamps;
@@ -19,7 +20,6 @@ use trace_format::records::{Device, Replayed};
 use crate::model::Model;
 use crate::report::Report;
 pub use rules_file::{Rules, RulesError};
-pub(crate) use side::list;
 use side::{At, Side};
 
 /// What became of one slot, from best to worst.
@@ -118,6 +118,8 @@ struct Judge<'a> {
     rules: rules_file::Matcher<'a>,
     /// The slip that explains a whole buffer, by side and read.
     slips: FxHashMap<(usize, usize), Option<String>>,
+    /// By replayed pool, where in a slot the performance counter with each UUID is.
+    counters: FxHashMap<usize, FxHashMap<[u8; 16], usize>>,
     report: Report,
 }
 
@@ -136,7 +138,14 @@ impl<'a> Judge<'a> {
             && used.iter().all(|&index| !matches!(devices(index), (Some(a), Some(b)) if !a.same_build(b)));
         let policy = options.policy.unwrap_or(if same { Policy::Strict } else { Policy::Portable });
         let report = Report::new(policy, captured_on, replayed_on, options.limit);
-        Judge { sides, policy, rules: options.rules.matcher(), slips: FxHashMap::default(), report }
+        Judge {
+            sides,
+            policy,
+            rules: options.rules.matcher(),
+            slips: FxHashMap::default(),
+            counters: FxHashMap::default(),
+            report,
+        }
     }
 
     fn finish(mut self, traces: &[(&str, &Model)]) -> Report {

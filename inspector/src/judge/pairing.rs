@@ -7,7 +7,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::side::At;
 use crate::layout::Buffer;
-use crate::model::{Kind, Model};
+use crate::model::{Kind, Model, Read};
 
 /// What a second run of a program has in common with the first: the pool, the slot, how
 /// often that has been reset and issued, and whether a copy read it.
@@ -15,7 +15,8 @@ type Moment = (usize, u32, u32, bool);
 
 /// Which slot of the second trace goes with each of the first.
 pub(super) struct Pairs {
-    partners: FxHashMap<At, At>,
+    /// None where both traces make the same reads, so that each slot goes with itself.
+    partners: Option<FxHashMap<At, At>>,
     /// Slots of the second trace that nothing in the first was paired with, and whether the first trace read that
     /// moment at all. If it did, the second only polled more often.
     left_over: FxHashMap<At, bool>,
@@ -23,6 +24,9 @@ pub(super) struct Pairs {
 
 impl Pairs {
     pub(super) fn new(first: &Model, second: &Model) -> Pairs {
+        if same_reads(first, second) {
+            return Pairs { partners: None, left_over: FxHashMap::default() };
+        }
         // The readings of each moment in the second trace, and how many of them the first has made.
         let mut readings: FxHashMap<Moment, (Vec<At>, usize)> = FxHashMap::default();
         for (moment, at) in moments(second) {
@@ -39,11 +43,11 @@ impl Pairs {
             }
         }
         let rest = readings.values().flat_map(|(theirs, taken)| theirs.iter().skip(*taken).map(|&at| (at, *taken > 0)));
-        Pairs { partners, left_over: rest.collect() }
+        Pairs { partners: Some(partners), left_over: rest.collect() }
     }
 
     pub(super) fn partner(&self, at: At) -> Option<At> {
-        self.partners.get(&at).copied()
+        self.partners.as_ref().map_or(Some(at), |partners| partners.get(&at).copied())
     }
 
     /// For a slot of the second trace with no partner, whether it is just one more poll.
@@ -78,10 +82,23 @@ fn pair_pools(first: &Model, second: &Model) -> Vec<Option<usize>> {
     partners
 }
 
+/// Whether both traces make the same reads by the same calls, as a trace and its recorded replay do.
+fn same_reads(first: &Model, second: &Model) -> bool {
+    fn outline<'a>(model: &'a Model, read: &Read) -> impl PartialEq + use<'a> {
+        let pool = &model.pools[read.pool];
+        (read.key, read.pool, read.request, read.slots.len(), pool.kind, pool.counter_bits, &pool.debug_name)
+    }
+    let alike = |(a, b): (&Read, &Read)| {
+        outline(first, a) == outline(second, b)
+            && (a.snapshot.is_some() || b.snapshot.is_none())
+            && a.slots.iter().zip(&b.slots).all(|(a, b)| a.generation == b.generation)
+    };
+    first.reads.len() == second.reads.len() && first.reads.iter().zip(&second.reads).all(alike)
+}
+
 /// Whether the traces are two runs of a program that makes pools on several threads.
 pub(super) fn is_racy(first: &Model, second: &Model) -> bool {
-    let calls = |model: &Model| model.reads.iter().map(|read| (read.key, read.pool)).collect::<Vec<_>>();
-    first.pools.iter().any(|pool| pool.thread != first.pools[0].thread) && calls(first) != calls(second)
+    first.pools.iter().any(|pool| pool.thread != first.pools[0].thread) && !same_reads(first, second)
 }
 
 /// For each pool, a hash of the counts that were read from it, however often and in whatever order.

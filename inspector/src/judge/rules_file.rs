@@ -171,6 +171,10 @@ pub(super) struct Settings {
 pub(super) struct Matcher<'a>(Vec<(&'a Entry, Cell<bool>)>);
 
 impl Matcher<'_> {
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// A later rule overrides what an earlier one set.
     pub(super) fn settings(&self, subject: &Subject) -> Settings {
         let mut settings = Settings::default();

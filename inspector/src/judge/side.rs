@@ -4,6 +4,7 @@ use rustc_hash::FxHashMap;
 use trace_format::records::{Device, Snapshot};
 
 use super::rule::{self, Rule};
+use super::sparse::Sparse;
 use super::timestamps::Interval;
 use crate::layout::{Buffer, Number};
 use crate::model::{Expected, Issue, Kind, Model, Use};
@@ -34,10 +35,10 @@ pub(super) struct Side<'a> {
     /// By read.
     pub(super) buffers: Vec<Result<Buffer<'a>, &'a str>>,
     /// By issue and view, the reading that best shows its result.
-    finals: FxHashMap<(u64, u32), At>,
+    finals: Sparse<At>,
     pub(super) violations: FxHashMap<At, Vec<Violation>>,
     /// By issue, the time since the timestamp before it.
-    pub(super) intervals: FxHashMap<u64, Interval<'a>>,
+    pub(super) intervals: Sparse<Interval<'a>>,
 }
 
 impl<'a> Side<'a> {
@@ -69,12 +70,18 @@ impl<'a> Side<'a> {
                     if certain {
                         side.note_final(at, latest);
                     } else if side.saw_latest(at) {
-                        side.finals.entry((latest.issue.id, latest.view)).or_insert(at);
+                        side.finals.entry(latest.issue.id + u64::from(latest.view)).get_or_insert(at);
                     }
                 }
             }
         }
-        side.all().for_each(|at| side.check_values(at));
+        for at in side.all() {
+            let read = &model.reads[at.read];
+            let bounded = matches!(model.pools[read.pool].kind, Kind::Timestamp | Kind::Statistics | Kind::Feedback);
+            if bounded || read.has(ash::vk::QueryResultFlags::PARTIAL) {
+                side.check_values(at);
+            }
+        }
         side.check_timestamp_order();
         side
     }
@@ -95,14 +102,14 @@ impl<'a> Side<'a> {
     }
 
     /// The buffer of a slot that the program has not made undefined.
-    pub(super) fn defined(&self, at: At) -> Option<Buffer<'a>> {
-        self.buffers[at.read].ok().filter(|buffer| buffer.read.misuse.or(self.expected(at).misuse).is_none())
+    pub(super) fn defined(&self, at: At) -> Option<&Buffer<'a>> {
+        self.buffers[at.read].as_ref().ok().filter(|buffer| buffer.read.misuse.or(self.expected(at).misuse).is_none())
     }
 
     /// Whether a slot holds the complete result of some use: its values, or a status that says it failed.
     pub(super) fn has_result(&self, at: At) -> bool {
         self.defined(at).is_some_and(|buffer| {
-            buffer.available(at.slot) == Some(true) && (buffer.filled(at.slot) || failed(&buffer, at.slot))
+            buffer.available(at.slot) == Some(true) && (buffer.filled(at.slot) || failed(buffer, at.slot))
         })
     }
 
@@ -115,7 +122,7 @@ impl<'a> Side<'a> {
 
     /// The reading that best shows the result of one view of an issue.
     pub(super) fn final_of(&self, issue: u64, view: u32) -> Option<At> {
-        self.finals.get(&(issue, view)).copied()
+        self.finals.get(issue + u64::from(view))
     }
 
     /// Value `index` of a slot, unless it is missing or a failure left it undefined.
@@ -155,38 +162,37 @@ impl<'a> Side<'a> {
         }
     }
 
-    /// Whether two slots can hold the same result.
+    /// The first value that shows that two slots cannot hold the same result: its name, and the two numbers.
+    fn disagreement(&self, a: At, b: At) -> Option<(&'a str, Number, Number)> {
+        let buffer = self.buffers[a.read].ok().filter(|buffer| buffer.pool.kind != Kind::PerformanceIntel)?;
+        (0..buffer.values).find_map(|index| {
+            let (x, y) = self.value(a, index).zip(self.value(b, index)).filter(|(x, y)| !x.can_be(*y))?;
+            Some((buffer.pool.value_name(self.device(a.read), index), x.number, y.number))
+        })
+    }
+
     fn agree(&self, a: At, b: At) -> bool {
-        let Ok(buffer) = &self.buffers[a.read] else { return false };
-        buffer.pool.kind == Kind::PerformanceIntel
-            || (0..buffer.values).all(|index| match (self.value(a, index), self.value(b, index)) {
-                (Some(a), Some(b)) => a.can_be(b),
-                _ => true,
-            })
+        self.disagreement(a, b).is_none()
     }
 
     fn note_final(&mut self, at: At, latest: &Use) {
-        let key = (latest.issue.id, latest.view);
-        let first = *self.finals.entry(key).or_insert(at);
+        let key = latest.issue.id + u64::from(latest.view);
+        let first = *self.finals.entry(key).get_or_insert(at);
         if first == at {
             return;
         }
         let status = |at: At| self.buffers[at.read].ok().and_then(|buffer| buffer.status(at.slot));
         let detail = |at: At| (status(at).is_some(), self.buffers[at.read].map_or(0, |buffer| buffer.width));
         let before = &self.model.reads[first.read];
-        let (now, then) = match (status(at), status(first)) {
-            (Some(now), Some(then)) if now != then => (format!("status {now}"), then.to_string()),
-            _ if !self.agree(at, first) => (list(&self.numbers(at)), list(&self.numbers(first))),
-            _ => {
-                if detail(at) > detail(first) {
-                    self.finals.insert(key, at);
-                }
-                return;
-            }
-        };
-        let message =
-            format!("read {now}, but call {}, {}, read {then} from the same use", before.call, before.command);
-        self.violate(at, &rule::UNSTABLE, message);
+        let statuses = status(at).zip(status(first)).filter(|(now, then)| now != then);
+        let statuses = statuses.map(|(now, then)| ("status", Number::Signed(now), Number::Signed(then)));
+        if let Some((name, now, then)) = statuses.or_else(|| self.disagreement(at, first)) {
+            let message =
+                format!("{name} is {now}, but call {}, {}, read {then} from the same use", before.call, before.command);
+            self.violate(at, &rule::UNSTABLE, message);
+        } else if detail(at) > detail(first) {
+            *self.finals.entry(key) = Some(at);
+        }
     }
 
     /// Whether a slot's result can be that of no use but the latest.
@@ -235,9 +241,4 @@ impl Reading {
 /// Whether a slot's status says that its work failed, which leaves its values undefined.
 pub(super) fn failed(buffer: &Buffer, slot: usize) -> bool {
     buffer.flag(slot).is_some_and(|status| status < 0)
-}
-
-/// Numbers with commas between.
-pub(crate) fn list(numbers: &[Number]) -> String {
-    numbers.iter().map(Number::to_string).collect::<Vec<_>>().join(", ")
 }

@@ -13,6 +13,7 @@ const LONGEST_NS: f64 = 86_400e9;
 const SHORTEST_WRAP_NS: f64 = 3_600e9;
 
 /// The time from one timestamp to the next in its batch.
+#[derive(Clone, Copy)]
 pub(super) struct Interval<'a> {
     pub(super) from: &'a Issue,
     pub(super) nanoseconds: f64,
@@ -68,8 +69,8 @@ impl<'a> Side<'a> {
             let message = format!("{:#x} has bits set above the {bits} valid ones", stamp.count());
             self.violate(at, &rule::TIMESTAMP_BITS, message);
         }
-        let second = self.final_of(latest.issue.id, 1).and_then(|second| self.value(second, 0));
-        if latest.view > 1 && second.is_some_and(|second| (second.count() == 0) != (stamp.count() == 0)) {
+        let second = || self.final_of(latest.issue.id, 1).and_then(|second| self.value(second, 0));
+        if latest.view > 1 && second().is_some_and(|second| (second.count() == 0) != (stamp.count() == 0)) {
             let message = "the slots after a multiview timestamp's first must be all zeros or all times";
             self.violate(at, &rule::TIMESTAMP_MULTIVIEW, message.to_owned());
         }
@@ -88,15 +89,15 @@ impl<'a> Side<'a> {
             .collect();
         stamps.sort_unstable_by_key(|(stamp, _)| stamp.issue.id);
 
-        // By device, the last sound stamp of each queue and stage. Earlier ones are below those.
-        let mut latest: FxHashMap<usize, Vec<Stamp>> = FxHashMap::default();
+        // By device, whether its timestamps are calibrated, and the last sound stamp of each queue and stage.
+        let mut latest: FxHashMap<usize, (bool, Vec<Stamp>)> = FxHashMap::default();
         for (stamp, at) in stamps {
             let device = self.device(at.read);
             let period = f64::from(device.timestamp_period);
-            let calibrated = device.extensions.iter().any(|name| name.ends_with("_calibrated_timestamps"));
             let batch = &stamp.issue.batch;
-            let known = latest.entry(self.model.pools[stamp.issue.pool].device).or_default();
-            known.retain(|earlier| calibrated || earlier.issue.batch.is(batch));
+            let fresh = || (device.extensions.iter().any(|name| name.ends_with("_calibrated_timestamps")), Vec::new());
+            let (calibrated, known) = latest.entry(self.model.pools[stamp.issue.pool].device).or_insert_with(fresh);
+            known.retain(|earlier| *calibrated || earlier.issue.batch.is(batch));
             let before = || known.iter().rev().filter(|earlier| happens_after(earlier.issue, stamp.issue));
             if let Some(earlier) = before().find(|earlier| earlier.is_ahead_of(stamp, period)) {
                 let (pool, issue) = (&self.model.pools[earlier.issue.pool].name, earlier.issue);
@@ -110,7 +111,7 @@ impl<'a> Side<'a> {
             if let Some(from) = before().find(|earlier| earlier.issue.batch.is(batch)) {
                 let (start, end, mask) = from.with(stamp);
                 let nanoseconds = (end.wrapping_sub(start) & mask) as f64 * period;
-                self.intervals.insert(stamp.issue.id, Interval { from: from.issue, nanoseconds });
+                *self.intervals.entry(stamp.issue.id) = Some(Interval { from: from.issue, nanoseconds });
             }
             known
                 .retain(|earlier| (earlier.issue.batch.queue, earlier.issue.stage) != (batch.queue, stamp.issue.stage));

@@ -118,7 +118,7 @@ impl Side<'_> {
 
     /// Checks a slot's values against the bounds that the specification sets.
     pub(super) fn check_values(&mut self, at: At) {
-        let (Some(buffer), Some(latest)) = (self.defined(at), &self.expected(at).latest) else { return };
+        let (Some(buffer), Some(latest)) = (self.defined(at).copied(), &self.expected(at).latest) else { return };
         if !self.has_result(at) {
             if buffer.read.has(Flags::PARTIAL) && !self.expected(at).may_be_stale() {
                 self.check_partial(at, &buffer, &latest.issue, latest.view);

@@ -11,11 +11,12 @@ use super::commands::{Execution, Run};
 use super::history::{Content, History};
 use super::order::{Clock, Order};
 use super::{Batch, Command, Fault, Misuse, Model, ModelError, Op, Pool, Recording, Semaphore};
+use crate::text::shortened;
 
 /// Slots that may be in use at once, over all pools.
 const MAX_SLOTS: u64 = 1 << 22;
 /// Queues that may be used.
-const MAX_QUEUES: usize = 1024;
+const MAX_QUEUES: usize = 256;
 /// Commands executed and slots touched: this many, and `STEPS_PER_SUBMIT` more for each submission.
 const BASE_STEPS: u64 = 1 << 27;
 const STEPS_PER_SUBMIT: u64 = 1 << 12;
@@ -102,7 +103,9 @@ impl Builder {
     }
 
     /// A new device.
-    pub fn device(&mut self, device: Device) {
+    pub fn device(&mut self, mut device: Device) {
+        let counters = device.queue_families.iter_mut().flat_map(|family| &mut family.counters);
+        counters.for_each(|counter| counter.name = shortened(&counter.name).into_owned());
         self.model.devices.push(device);
     }
 

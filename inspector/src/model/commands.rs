@@ -256,7 +256,7 @@ impl Builder {
             issue.misuse = issue.misuse.or(Some(Misuse::Active));
         }
         issue.id = self.issues;
-        self.issues += 1;
+        self.issues += u64::from(issue.views);
         let issue = Arc::new(issue);
         for (view, slot) in (0..).zip(histories) {
             slot.amend(Content::Issued(Use { issue: issue.clone(), view }));

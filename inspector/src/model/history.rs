@@ -58,6 +58,8 @@ impl History {
             self.steps.remove(0);
             self.forgotten = true;
         }
+        // Most slots never hold more than a reset and an issue, and a pool may have millions.
+        self.steps.reserve_exact(2usize.saturating_sub(self.steps.len()));
         self.steps.push(Step { content, batch: batch.cloned(), unordered: !ordered });
         self.generation = self.generation.wrapping_add(1);
         ordered

@@ -126,7 +126,7 @@ impl Pool {
 /// One use of a query: a begin and its end, a timestamp, or a written property.
 #[derive(Debug)]
 pub struct Issue {
-    /// Its place among all issues, in execution order.
+    /// Rises in execution order, by `views`, so that adding a view to it names one result.
     pub id: u64,
     /// Index of its pool in [`Model::pools`].
     pub pool: usize,

@@ -167,7 +167,10 @@ impl Builder {
                 }
             }
         }
-        read.snapshot = Some(readback.snapshot);
+        read.snapshot = Some(match readback.snapshot {
+            Snapshot::Missing(reason) => Snapshot::Missing(crate::text::shortened(&reason).into_owned()),
+            taken => taken,
+        });
         self.model.readbacks.push(index);
         true
     }

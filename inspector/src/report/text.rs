@@ -7,7 +7,8 @@ use rustc_hash::FxHashMap;
 use trace_format::records::ErrorKind;
 
 use super::{Difference, Driver, Finding, Overall, Report};
-use crate::judge::{Policy, Verdict, list};
+use crate::judge::{Policy, Verdict};
+use crate::layout::Number;
 use crate::text::printable;
 
 /// Intervals listed one by one.
@@ -130,9 +131,13 @@ impl Report {
         let values =
             [&finding.captured, &finding.replayed].map(|it| if it.is_empty() { "-".to_owned() } else { list(it) });
         let width = values[0].len().max(values[1].len());
-        if finding.verdict != Verdict::Skipped {
-            line(format!("captured {:>width$}   {}", values[0], self.captured_on.name))?;
-            line(format!("replayed {:>width$}   {}", values[1], self.replayed_on.name))?;
+        if finding.verdict != Verdict::Skipped && finding.captured.len() + finding.replayed.len() > 0 {
+            // Two builds of one driver give their device the same name.
+            let by_driver =
+                self.captured_on.name == self.replayed_on.name && self.captured_on.driver != self.replayed_on.driver;
+            let names = [&self.captured_on, &self.replayed_on].map(|it| if by_driver { &it.driver } else { &it.name });
+            line(format!("captured {:>width$}   {}", values[0], names[0]))?;
+            line(format!("replayed {:>width$}   {}", values[1], names[1]))?;
         }
         line(finding.message.clone())?;
         if !finding.words.is_empty() {
@@ -159,6 +164,10 @@ impl Report {
         }
         Ok(())
     }
+}
+
+fn list(numbers: &[Number]) -> String {
+    numbers.iter().map(Number::to_string).collect::<Vec<_>>().join(", ")
 }
 
 /// A path as a shell takes it.
