@@ -50,6 +50,16 @@ impl Model {
         self.reads.iter().filter(|read| read.endless).map(|read| read.key.0).collect()
     }
 
+    /// The numbers of the gets whose WAIT alone makes them see what they saw at capture.
+    ///
+    /// A replay must not wait for the device ahead of these, or a driver that ignores WAIT would pass.
+    pub fn sufficient_waits(&self) -> BTreeSet<u64> {
+        let sufficient =
+            |read: &&Read| read.slots.iter().all(|slot| slot.state == State::Finished && !slot.may_be_stale());
+        let waits = self.reads.iter().filter(|read| !read.copy && read.has(QueryResultFlags::WAIT));
+        waits.filter(sufficient).map(|read| read.call).collect()
+    }
+
     /// The readbacks in trace order, each with its number and bytes.
     pub fn snapshots(&self) -> impl Iterator<Item = (u64, &Read, &Snapshot)> {
         (0..).zip(&self.readbacks).filter_map(|(number, &index)| {

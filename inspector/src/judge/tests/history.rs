@@ -138,6 +138,14 @@ fn only_waits_that_nothing_answers_are_endless() {
 }
 
 #[test]
+fn wait_is_enough_unless_it_can_see_an_earlier_use() {
+    let sufficient = |program: Program, flags| program.get_both(0..1, flags, ok(&[5])).model().sufficient_waits().len();
+    assert_eq!(sufficient(occlusion().reset().issue(0).submit(), WAIT), 1);
+    assert_eq!(sufficient(occlusion().reset().issue(0).submit(), WIDE), 0);
+    assert_eq!(sufficient(occlusion().finished(1).reset().issue(0).submit(), WAIT), 0);
+}
+
+#[test]
 fn huge_pools_and_endless_secondaries_are_refused() {
     let run = |count: u32, op: Op| {
         let mut builder = occlusion().builder;
