@@ -5,6 +5,7 @@ mod diff;
 mod dump;
 mod info;
 mod input;
+mod lint;
 mod output;
 mod progress;
 mod queries;
@@ -22,6 +23,7 @@ enum Command {
     Dump(dump::Args),
     Devices(devices::Args),
     Queries(queries::Args),
+    Lint(lint::Args),
     Diff(diff::Args),
 }
 
@@ -31,6 +33,7 @@ fn main() -> ExitCode {
         Command::Dump(args) => dump::run(args),
         Command::Devices(args) => devices::run(args),
         Command::Queries(args) => queries::run(args),
+        Command::Lint(args) => lint::run(args),
         Command::Diff(args) => diff::run(args),
     };
     outcome.unwrap_or_else(|error| {

@@ -5,6 +5,7 @@
 pub mod dump;
 pub mod judge;
 pub mod layout;
+pub mod lint;
 pub mod model;
 pub mod overview;
 pub mod report;

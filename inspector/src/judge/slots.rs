@@ -205,7 +205,8 @@ impl<'a> Judge<'a> {
 }
 
 fn undefined(misuse: Misuse, call: u64) -> Outcome {
-    let message = format!("the program {}; `vkqtrace lint` has more on call {call}", misuse.describe());
+    let (what, lint) = (misuse.describe(), crate::lint::Rule::of(misuse).name());
+    let message = format!("the program {what}; `vkqtrace lint` reports it as {lint}, on call {call}");
     Outcome::new(Verdict::Tolerated, &rule::UNDEFINED, message)
 }
 

@@ -10,6 +10,7 @@ use trace_format::records::Device;
 use super::commands::{Execution, Run};
 use super::history::{Content, History};
 use super::order::{Clock, Order};
+use super::transfers::Written;
 use super::{Batch, Command, Fault, Misuse, Model, ModelError, Op, Pool, Recording, Semaphore};
 use crate::text::shortened;
 
@@ -76,6 +77,8 @@ pub struct Builder {
     pub(super) unanswered: FxHashMap<(u64, u32), usize>,
     /// Copies that wait for an unissued slot, by pool and slot.
     pub(super) waiting: FxHashMap<(usize, u32), Waiters>,
+    /// What copies have written, oldest first.
+    pub(super) written: VecDeque<Written>,
     pub(super) issues: u64,
     pub(super) results: u64,
     /// What the host had seen at this thread's previous call, if other threads have made calls since.
@@ -138,6 +141,16 @@ impl Builder {
         self.model.pools.push(pool);
         self.pools.push(PoolState::default());
         self.pools.len() - 1
+    }
+
+    /// Notes a fault if work on a pool that is about to be destroyed may not have finished.
+    pub fn require_idle(&mut self, at: (u64, &'static str), pool: usize) {
+        let (state, finished) = (&self.pools[pool], |batch: &Batch| self.order.host.covers(batch));
+        let issued = state.slots.iter().position(|slot| slot.is_pending(finished)).map(|query| query as u32);
+        let copy = state.copies.iter().find(|(_, batch)| !finished(batch));
+        if let Some(query) = issued.or(copy.map(|(read, _)| self.model.reads[*read].request.first)) {
+            self.fault(Misuse::PendingDestroy, at, pool, query);
+        }
     }
 
     /// The end of a pool.
@@ -232,6 +245,11 @@ impl Builder {
             }
         }
         self.advance()
+    }
+
+    /// The model so far.
+    pub fn model(&self) -> &Model {
+        &self.model
     }
 
     /// The finished model.

@@ -7,7 +7,7 @@ use ash::vk::PipelineStageFlags2 as Stage;
 use super::builder::Builder;
 use super::history::Content;
 use super::order::{after_all, before_all};
-use super::{Batch, Issue, Kind, Label, Misuse, ModelError, Request, Supplied, Use};
+use super::{Batch, Issue, Kind, Label, Misuse, ModelError, Request, Supplied, Transfer, Use};
 
 /// Levels of secondary command buffers, and of debug labels, that are followed.
 const MAX_DEPTH: usize = 64;
@@ -54,6 +54,8 @@ pub enum Op {
     Label(Option<Arc<str>>),
     /// Executes a secondary command buffer, by its handle.
     Execute(u64),
+    /// Touches a buffer that copies write to. Only lint records these.
+    Transfer(Box<Transfer>),
 }
 
 /// What one queue carries from command to command.
@@ -162,6 +164,7 @@ impl Builder {
                 Op::ViewMask(mask) => run.queue.views = mask.count_ones(),
                 Op::Conditional(on) => run.queue.conditional = on,
                 Op::Label(ref name) => run.queue.label(name.as_ref()),
+                Op::Transfer(ref transfer) => self.transfer(run.batch, command, transfer)?,
                 Op::Execute(handle) => {
                     if let Some(secondary) = self.recordings.get(&handle).cloned() {
                         self.execute(run, &secondary, depth + 1)?;
@@ -219,7 +222,8 @@ impl Builder {
                 Some(Content::Reset) => None,
                 Some(Content::Issued(before)) if next_pass => {
                     misuse = misuse.or(before.issue.misuse);
-                    slot.push(Content::Reset, Some(run.batch), |batch| self.order.host.covers(batch));
+                    // An earlier pass is no result that a read could see.
+                    slot.amend(Content::Reset);
                     None
                 }
                 Some(Content::Issued(before)) if before.issue.query != query => Some(Misuse::ViewsOverlap),

@@ -38,6 +38,13 @@ impl History {
         self.steps.last().map(|step| &step.content)
     }
 
+    /// Whether it holds an issue that is not known to have finished.
+    pub(super) fn is_pending(&self, finished: impl Fn(&Batch) -> bool) -> bool {
+        self.steps.last().is_some_and(|step| {
+            !matches!(step.content, Content::Reset) && step.batch.as_deref().is_some_and(|batch| !finished(batch))
+        })
+    }
+
     /// Adds a step by `batch`, or by the host, and returns whether it is ordered after the one before.
     ///
     /// `finished` tells the batches that the host has seen finish.

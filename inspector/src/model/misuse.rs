@@ -35,6 +35,14 @@ pub enum Misuse {
     UnorderedCopy,
     /// Hazard: nothing shows that the work on a slot had finished before the host reset it.
     PendingHostReset,
+    /// Hazard: nothing shows that the work on a pool had finished before it was destroyed.
+    PendingDestroy,
+    /// A copy reads a slot that was not issued, with no flag that would tell.
+    UnissuedCopy,
+    /// Hazard: a copy reads a slot that was not issued, and its words will show that.
+    UnavailableCopy,
+    /// Hazard: a command can read what a copy wrote, with no barrier between.
+    UnsyncedRead,
 }
 
 impl Misuse {
@@ -57,6 +65,9 @@ impl Misuse {
             Misuse::StaleRead => "read the slot with nothing to show that its reset had run",
             Misuse::UnorderedCopy => "copied the slot with neither WAIT nor a barrier after the query's end",
             Misuse::PendingHostReset => "reset the slot on the host with nothing to show that its work had finished",
+            Misuse::PendingDestroy => "destroyed the pool with nothing to show that its work had finished",
+            Misuse::UnissuedCopy | Misuse::UnavailableCopy => "copied a slot that it had not issued since its reset",
+            Misuse::UnsyncedRead => "can read the slot's copied results here, with no transfer barrier after the copy",
         }
     }
 }

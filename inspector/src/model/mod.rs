@@ -12,6 +12,7 @@ mod kind;
 mod misuse;
 mod order;
 mod reads;
+mod transfers;
 
 use std::collections::BTreeSet;
 use std::sync::{Arc, LazyLock};
@@ -21,11 +22,13 @@ use trace_format::query::PoolShape;
 use trace_format::records::{Device, QueueFamily, Snapshot};
 
 pub use builder::{Builder, Submit};
+pub(crate) use calls::{Calls, view_masks};
 pub use commands::{Command, Op, Recording};
 pub use draws::{Assembly, Supplied};
 pub use kind::{Kind, statistic};
 pub use misuse::{Fault, Misuse};
 pub use order::{Batch, Semaphore};
+pub use transfers::{Region, Scope, Transfer};
 
 /// Everything that a trace says about its queries.
 #[derive(Debug, Default)]

@@ -62,7 +62,9 @@ impl Builder {
                 }
             };
             let query = query as u32;
-            let mut hazard = expected.may_be_stale().then_some(Misuse::StaleRead);
+            // Another thread's wait excuses the program, though it proves nothing against the driver.
+            let excused = || run.is_none() && !history.expect(finished, None, wait).may_be_stale();
+            let mut hazard = (expected.may_be_stale() && !excused()).then_some(Misuse::StaleRead);
             if let (Some(run), Some(latest), false) = (run, &expected.latest, wait) {
                 let issue = &latest.issue;
                 let barrier = issue.batch.queue == run.batch.queue && issue.id < run.queue.ordered_below;
@@ -71,6 +73,11 @@ impl Builder {
                 } else if expected.state == State::Racing || !finished(&issue.batch) {
                     expected.state = State::Ordered;
                 }
+            }
+            if run.is_some() && expected.latest.is_none() {
+                let tells =
+                    request.flags.intersects(Flags::WITH_AVAILABILITY | Flags::WITH_STATUS_KHR | Flags::PARTIAL);
+                hazard = Some(if tells { Misuse::UnavailableCopy } else { Misuse::UnissuedCopy });
             }
             let short = self.pools[pool].passes.get(&query).is_some_and(|done| done.len() < passes);
             if short {

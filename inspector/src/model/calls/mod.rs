@@ -12,6 +12,7 @@ use trace_format::{Call, Decoded, Event, Trace, View};
 
 use super::{Assembly, Builder, Kind, Model, ModelError, Performance, Pool, Request};
 use crate::text::shortened;
+pub(crate) use recording::view_masks;
 
 impl Model {
     /// Reads a trace once, from start to end.
@@ -20,18 +21,10 @@ impl Model {
         let mut calls = Calls { has_results: summary.readbacks > 0, ..Calls::default() };
         let mut scratch = Decoded::default();
         let mut reader = trace.reader();
-        let mut strays = 0u64;
         while let Some(event) = reader.next()? {
-            match event {
-                Event::Call(call) => calls.call(&call, &mut scratch)?,
-                Event::Readback(readback) => strays += u64::from(!calls.builder.readback(readback)),
-                Event::Device(device) => {
-                    calls.devices.insert(device.handle, calls.builder.model.devices.len());
-                    calls.builder.device(*device);
-                }
-                Event::Write(_) | Event::LinearImage(_) => {}
-            }
+            calls.event(event, &mut scratch)?;
         }
+        let strays = calls.strays;
         let strays = (strays > 0).then(|| format!("{strays} readbacks belong to no read that its calls make"));
         let damage = crate::overview::loss(summary).or(strays);
         Ok(Model { damage, ..calls.builder.finish() })
@@ -40,8 +33,8 @@ impl Model {
 
 /// What one call needs to know of those before it. Keys are captured handles.
 #[derive(Default)]
-struct Calls {
-    builder: Builder,
+pub(crate) struct Calls {
+    pub(crate) builder: Builder,
     objects: Objects,
     devices: FxHashMap<u64, usize>,
     pools: FxHashMap<u64, usize>,
@@ -58,12 +51,29 @@ struct Calls {
     has_results: bool,
     /// Whether a pool has been made that counts input assembly. Until then, draws do not matter.
     counts_input: bool,
+    /// Readbacks that belong to no read.
+    strays: u64,
 }
 
 /// What to do with one command's arguments.
 type Handler = fn(&mut Calls, &Call, View) -> Result<(), ModelError>;
 
 impl Calls {
+    /// Takes the next event of the trace.
+    #[inline]
+    pub(crate) fn event(&mut self, event: Event, scratch: &mut Decoded) -> Result<(), ModelError> {
+        match event {
+            Event::Call(call) => self.call(&call, scratch)?,
+            Event::Readback(readback) => self.strays += u64::from(!self.builder.readback(readback)),
+            Event::Device(device) => {
+                self.devices.insert(device.handle, self.builder.model.devices.len());
+                self.builder.device(*device);
+            }
+            Event::Write(_) | Event::LinearImage(_) => {}
+        }
+        Ok(())
+    }
+
     #[inline]
     fn call(&mut self, call: &Call, scratch: &mut Decoded) -> Result<(), ModelError> {
         self.builder.thread(call.thread.into());
@@ -101,6 +111,7 @@ impl Calls {
             (cmd::CreateQueryPool, _) => self.create_pool(call.thread, args),
             (cmd::DestroyQueryPool, Some(pool)) => {
                 self.pools.remove(&args.field("queryPool").u64());
+                self.builder.require_idle((call.number, call.command.name), pool);
                 self.builder.destroy_pool(pool);
             }
             (cmd::GetQueryPoolResults, Some(pool)) => {

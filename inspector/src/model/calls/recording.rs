@@ -118,11 +118,7 @@ impl Calls {
         let buffer = args.field("commandBuffer").u64();
         let subpass = match call.command.canonical() {
             cmd::CreateRenderPass | cmd::CreateRenderPass2 => {
-                let info = args.field("pCreateInfo");
-                let masks: Vec<u32> = match info.chained("VkRenderPassMultiviewCreateInfo").present() {
-                    Some(multiview) => multiview.field("pViewMasks").items().map(View::u32).collect(),
-                    None => info.field("pSubpasses").items().map(|subpass| subpass.field("viewMask").u32()).collect(),
-                };
+                let masks = view_masks(args.field("pCreateInfo"));
                 let pass = args.field("pRenderPass").u64();
                 match masks.iter().any(|&mask| mask != 0) {
                     true => self.render_passes.insert(pass, masks),
@@ -169,4 +165,12 @@ impl Calls {
 /// A stage mask of either width: the old bits are the low half of the new.
 pub(super) fn stages(owner: View, name: &str) -> Stage {
     Stage::from_raw(owner.field(name).u64())
+}
+
+/// The view mask of each subpass in either form of a render pass's description.
+pub(crate) fn view_masks(info: View) -> Vec<u32> {
+    match info.chained("VkRenderPassMultiviewCreateInfo").present() {
+        Some(multiview) => multiview.field("pViewMasks").items().map(View::u32).collect(),
+        None => info.field("pSubpasses").items().map(|subpass| subpass.field("viewMask").u32()).collect(),
+    }
 }

@@ -1,0 +1,5 @@
+//! Tests on traces that are made from text.
+
+mod dump;
+mod lint;
+mod script;
