@@ -1,5 +1,6 @@
 //! The `vkqtrace` program: a file for each subcommand, which only parses and prints.
 
+mod capture;
 mod devices;
 mod diff;
 mod dump;
@@ -9,6 +10,7 @@ mod lint;
 mod output;
 mod progress;
 mod queries;
+mod replay;
 mod report;
 
 use std::process::ExitCode;
@@ -19,16 +21,26 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(name = "vkqtrace", version)]
 enum Command {
+    Capture(capture::Args),
+    Replay(replay::Args),
     Info(info::Args),
     Dump(dump::Args),
     Devices(devices::Args),
     Queries(queries::Args),
     Lint(lint::Args),
     Diff(diff::Args),
+    #[command(name = replay::WORKER, hide = true)]
+    Worker,
 }
 
 fn main() -> ExitCode {
     let outcome = match Command::parse() {
+        Command::Capture(args) => capture::run(args),
+        Command::Replay(args) => replay::run(args),
+        Command::Worker => {
+            replayer::work();
+            Err(anyhow::anyhow!("only `vkqtrace replay` starts this"))
+        }
         Command::Info(args) => info::run(args),
         Command::Dump(args) => dump::run(args),
         Command::Devices(args) => devices::run(args),

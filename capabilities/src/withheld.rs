@@ -48,7 +48,7 @@ pub(crate) fn needs_no_device(owners: &str) -> bool {
 }
 
 /// Whether a command reaches the replay device with its captured arguments.
-pub(crate) fn reaches_device(command: &Command) -> bool {
+pub fn reaches_device(command: &Command) -> bool {
     let asks = ["vkGet", "vkEnumerate"].iter().any(|prefix| command.name.starts_with(prefix));
     let is_rewritten = matches!(
         command.canonical(),

@@ -124,9 +124,7 @@ impl Call<'_> {
 
     #[inline(never)]
     fn end_late(&mut self, published: usize, result: u64, expect: Option<Expect>) {
-        // Creating several pipelines or shaders may fail and still make some.
-        let makes_some = self.command.name.contains("Pipelines") || self.command.id == cmd::CreateShadersEXT;
-        let has_outputs = self.command.returns != Returns::Result || result as i32 >= 0 || makes_some;
+        let has_outputs = self.command.returns != Returns::Result || result as i32 >= 0 || self.command.makes_several();
         if has_outputs {
             self.encode(true);
         }

@@ -47,7 +47,6 @@ pub struct CommandBuffer {
 #[derive(Clone, Copy)]
 pub struct Image {
     pub format: vk::Format,
-    pub levels: u32,
     pub layers: u32,
     pub tiling: vk::ImageTiling,
     pub usage: vk::ImageUsageFlags,

@@ -9,6 +9,8 @@ use crate::{os, settings};
 
 /// In a run folder, the file whose creator has the trace's own path.
 const CLAIM: &str = "claim";
+/// In a run folder, the file that says that Vulkan was used.
+const TRIED: &str = "tried";
 
 /// `NAME.PID.vkq` beside `path`, or a variant of it that does not exist yet.
 pub fn beside(path: &Path, pid: u32) -> PathBuf {
@@ -31,6 +33,11 @@ pub fn announced(run_folder: &Path) -> io::Result<Vec<PathBuf>> {
     Ok(fs::read_dir(run_folder)?.filter_map(|entry| fs::read_link(entry.ok()?.path()).ok()).collect())
 }
 
+/// Whether any process of the run tried to record.
+pub fn was_tried(run_folder: &Path) -> bool {
+    run_folder.join(TRIED).exists()
+}
+
 /// The path that the user asked for.
 pub(crate) fn wanted(program: &str) -> PathBuf {
     let given = std::env::var_os(settings::OUTPUT).filter(|path| !path.is_empty());
@@ -41,6 +48,9 @@ pub(crate) fn wanted(program: &str) -> PathBuf {
 
 /// Creates this process's own file beside `wanted`.
 pub(crate) fn create(wanted: &Path) -> io::Result<(File, PathBuf)> {
+    if let Some(folder) = std::env::var_os(settings::RUN_FOLDER) {
+        _ = File::create(Path::new(&folder).join(TRIED));
+    }
     if wanted.exists() && !wanted.is_file() {
         return Err(io::Error::other("it is not a regular file"));
     }

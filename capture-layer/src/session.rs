@@ -95,7 +95,7 @@ impl Session {
         self.recorder.stop();
         // An unsealed trace is only larger, so a failure here loses nothing.
         if let Some(path) = os::path_of(self.descriptor).filter(|_| self.recorder.owns_its_file()) {
-            _ = seal(&path, None);
+            _ = seal(&path, |_| None);
         }
     }
 }

@@ -1,3 +1,44 @@
 //! Runs a trace on a Vulkan device.
+//!
+//! [`replay`] starts a worker process and watches it, so that a driver's crash or hang becomes a report. In the worker,
+//! `player` goes through the trace, and hands each call to the `device` that it belongs to.
 
+mod channel;
+mod device;
 pub mod loader;
+mod os;
+mod player;
+mod stop;
+mod validation;
+mod watchdog;
+mod worker;
+
+use std::collections::BTreeSet;
+use std::ffi::OsString;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+pub use watchdog::{Failure, replay};
+pub use worker::work;
+
+/// What to replay, and how. Paths are `OsString`s because those need not be UTF-8 on their way to the worker.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Options {
+    /// The trace.
+    pub trace: OsString,
+    /// The manifest of the only driver to load.
+    pub driver: Option<OsString>,
+    /// The device's index, or a pattern for its name.
+    pub device: Option<String>,
+    /// How long one call may take.
+    pub timeout: Duration,
+    /// Whether to run under the Khronos validation layer.
+    pub validate: bool,
+    /// The folder for a picture of each presented frame.
+    pub screenshots: Option<OsString>,
+    /// The gets and copies whose WAIT could never end, by call number. They run without it.
+    pub endless_waits: BTreeSet<u64>,
+    /// The gets whose WAIT is all the waiting that they need, by call number.
+    pub sufficient_waits: BTreeSet<u64>,
+}

@@ -54,6 +54,11 @@ impl Progress {
         self.timelines.extend(initial.map(|reached| (semaphore, Timeline { reached, ..Timeline::default() })));
     }
 
+    /// Whether this semaphore is a timeline.
+    pub fn is_timeline(&self, semaphore: u64) -> bool {
+        self.timelines.contains_key(&semaphore)
+    }
+
     /// A fence was created, reset or destroyed.
     pub fn fence_cleared(&mut self, fence: u64) {
         self.fences.remove(&fence);

@@ -49,18 +49,22 @@ hooks! {
         slice(info.p_bindings, info.binding_count).iter().for_each(|binding| state.memory.descriptor_declared(binding.descriptor_type));
     }),
 
-    CreateImage => |device, call| created(device, call, |state, info: &vk::ImageCreateInfo, handle| {
+    CreateImage => |device, call| after(device, call, |state, call| {
+        let (info, handle): (&vk::ImageCreateInfo, u64) = (at(call.args[1]), *at(call.args[3]));
         let vk::ImageCreateInfo { format, mip_levels: levels, array_layers: layers, tiling, usage, flags, .. } = *info;
-        state.images.insert(handle, Image { format, levels, layers, tiling, usage, flags });
+        state.images.insert(handle, Image { format, layers, tiling, usage, flags });
+        if tiling == vk::ImageTiling::LINEAR {
+            call.lane().linear_image(&linear_layout(&device.functions, Handle::from_raw(handle), format, levels, layers));
+        }
     }),
     DestroyImage => |device, call| destroyed(device, call, |state, handle| {
         state.images.remove(&handle);
         state.memory.image_destroyed(handle);
     }),
-    BindImageMemory => |device, call| after(device, call, |state, call| bind_image(device, state, call, [call.args[1], call.args[2], call.args[3]])),
+    BindImageMemory => |device, call| after(device, call, |state, call| bind_image(device, state, [call.args[1], call.args[2], call.args[3]])),
     BindImageMemory2 => |device, call| after(device, call, |state, call| {
         for it in list::<vk::BindImageMemoryInfo>(call.args[2], call.args[1]) {
-            bind_image(device, state, call, [it.image.as_raw(), it.memory.as_raw(), it.memory_offset]);
+            bind_image(device, state, [it.image.as_raw(), it.memory.as_raw(), it.memory_offset]);
         }
     }),
 }
@@ -85,20 +89,13 @@ fn flush(state: &mut State, call: &mut Call) {
     state.memory.flush(ranges, &state.progress, call.lane());
 }
 
-unsafe fn bind_image(device: &Device, state: &mut State, call: &mut Call, [handle, memory, offset]: [u64; 3]) {
+unsafe fn bind_image(device: &Device, state: &mut State, [handle, memory, offset]: [u64; 3]) {
     use vk::ImageUsageFlags as Usage;
     // The planes of a disjoint image have no one size, and count as bare memory.
     let known = state.images.get(&handle).filter(|image| !image.flags.contains(vk::ImageCreateFlags::DISJOINT));
     let Some(image) = known.filter(|_| state.memory.is_tracked(memory)) else { return };
     let content = match image.tiling {
         vk::ImageTiling::LINEAR => {
-            call.lane().linear_image(&linear_layout(
-                &device.functions,
-                Handle::from_raw(handle),
-                image.format,
-                image.levels,
-                image.layers,
-            ));
             let only_read = Usage::SAMPLED | Usage::TRANSFER_SRC | Usage::INPUT_ATTACHMENT;
             if only_read.contains(image.usage) { Content::Data } else { Content::Exposed }
         }

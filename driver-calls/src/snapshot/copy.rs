@@ -138,7 +138,7 @@ impl Copies {
         let span = shape.and_then(|shape| request.span(shape)).map_err(Arc::from);
         let copy = span.and_then(|span| self.window(first as u32, (first + span).next_multiple_of(8)));
         if let Ok(window) = &copy {
-            if self.patient {
+            if self.patient && !request.flags.contains(vk::QueryResultFlags::WAIT) {
                 self.transfer_barrier(commands, Stage::ALL_COMMANDS);
             }
             let Request { pool, first: query, count, stride, flags } = request;

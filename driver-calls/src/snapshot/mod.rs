@@ -11,7 +11,7 @@ use trace_format::query::PoolShape;
 
 pub use copy::{Copies, Plan};
 pub use get::Get;
-pub use spares::SetLoaderData;
+pub use spares::{SetLoaderData, Spares};
 
 /// A readback that spans more bytes than this is not snapshotted.
 pub const MAX_SPAN: u64 = 256 << 20;
@@ -20,7 +20,7 @@ pub const MAX_SPAN: u64 = 256 << 20;
 pub const UNKNOWN_POOL: &str = "its query pool does not exist";
 
 /// Which results a get or a copy asks for, and how they are to lie.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 #[allow(missing_docs, reason = "the fields are Vulkan's")]
 pub struct Request {
     pub pool: vk::QueryPool,

@@ -19,6 +19,7 @@ pub struct Spares {
 }
 
 impl Spares {
+    /// A layer passes the loader's `set_loader_data`.
     pub fn new(set_loader_data: Option<SetLoaderData>) -> Self {
         Spares { set_loader_data, pools: FxHashMap::default(), all_fences: Vec::new(), free_fences: Vec::new() }
     }
@@ -72,6 +73,8 @@ impl Spares {
         self.free_fences.push(fence);
     }
 
+    /// Destroys them.
+    ///
     /// # Safety
     /// The device is done with all of them, and none is used again.
     pub unsafe fn destroy(&mut self, device: &ash::Device) {

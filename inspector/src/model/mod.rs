@@ -48,9 +48,9 @@ pub struct Model {
 }
 
 impl Model {
-    /// The numbers of the gets and submissions that WAIT for a slot that nothing will make available.
+    /// The numbers of the gets and copies that WAIT for a slot that nothing will make available.
     pub fn endless_waits(&self) -> BTreeSet<u64> {
-        self.reads.iter().filter(|read| read.endless).map(|read| read.key.0).collect()
+        self.reads.iter().filter(|read| read.endless).map(|read| read.call).collect()
     }
 
     /// The numbers of the gets whose WAIT alone makes them see what they saw at capture.

@@ -304,6 +304,11 @@ impl Command {
         matches!(self.canonical, cmd::QueueSubmit | cmd::QueueSubmit2)
     }
 
+    /// Whether it makes several pipelines or shaders, and so may fail and still make some.
+    pub fn makes_several(&self) -> bool {
+        self.name.starts_with("vkCreate") && self.name.contains("Pipelines") || self.id == cmd::CreateShadersEXT
+    }
+
     /// Whether it answers with handles.
     pub fn returns_handles(&self) -> bool {
         self.params.iter().any(|param| param.output && matches!(param.ty, Ty::Handle(_)))

@@ -3,10 +3,11 @@
 use super::view::View;
 use super::wire::{take_array, take_bytes, take_number};
 use super::{MAX_CHAIN, MAX_DEPTH, template};
-use crate::api::{COMMANDS, Command, Field, Inner, Len, STRUCTS, Shape, Struct, Ty};
+use crate::api::{COMMANDS, Command, ENUMS, Enum, Field, Inner, Len, STRUCTS, Shape, Struct, Ty};
 
 /// A call decodes to at most this many times its stored size, plus the room of a template's data.
 const MAX_GROWTH: usize = 64;
+const FIRST_EXTENSION_VALUE: u32 = 1_000_000_000;
 
 /// One handle among a call's arguments.
 #[derive(Clone, Copy, Debug)]
@@ -39,7 +40,10 @@ pub struct Decoded {
     pub(super) descriptors: Vec<(Ty, usize, usize)>,
     pub(super) unknown_tags: Vec<u32>,
     pub(super) chained: Vec<u16>,
+    pub(super) addresses: Vec<usize>,
     dropped: Vec<bool>,
+    /// A type, one of its values, and the value to read in its place.
+    replaced: Vec<(Ty, u32, u32)>,
 }
 
 impl Default for Decoded {
@@ -55,7 +59,9 @@ impl Default for Decoded {
             descriptors: Vec::new(),
             unknown_tags: Vec::new(),
             chained: Vec::new(),
+            addresses: Vec::new(),
             dropped: Vec::new(),
+            replaced: Vec::new(),
         }
     }
 }
@@ -64,6 +70,12 @@ impl Decoded {
     /// From now on, leaves the structures that `drop` picks out of every `pNext` chain.
     pub fn drop_from_chains(&mut self, drop: impl FnMut(&'static Struct) -> bool) {
         self.dropped = STRUCTS.iter().map(drop).collect();
+    }
+
+    /// From now on, reads the extension's enumerant `from` as `to`, wherever it is not in an array.
+    pub fn replace_enumerant(&mut self, of: &Enum, from: u32, to: u32) {
+        let index = ENUMS.iter().position(|entry| entry.name == of.name);
+        self.replaced.extend(index.map(|index| (Ty::Enum(index as u16), from, to)));
     }
 
     /// Reads the inputs of a call and, if it has them, its outputs. `None` if the bytes are not such a call.
@@ -79,6 +91,7 @@ impl Decoded {
         self.descriptors.clear();
         self.unknown_tags.clear();
         self.chained.clear();
+        self.addresses.clear();
 
         let budget = body.len() * MAX_GROWTH + 2 * template::MAX_DATA as usize;
         let mut reader = Reader { input: body, to: self, budget, depth: 0, output: false };
@@ -234,7 +247,10 @@ impl Reader<'_> {
     fn element(&mut self, field: &'static Field, ty: Ty, at: usize) -> Option<()> {
         match ty {
             Ty::U32 | Ty::I32 | Ty::Bool | Ty::Enum(_) | Ty::Flags(_) => {
-                let value = u32::try_from(self.number()?).ok()?;
+                let mut value = u32::try_from(self.number()?).ok()?;
+                if value >= FIRST_EXTENSION_VALUE {
+                    value = self.to.replaced.iter().find(|it| (it.0, it.1) == (ty, value)).map_or(value, |it| it.2);
+                }
                 self.to.put(at, &value.to_le_bytes());
             }
             Ty::U64 | Ty::I64 | Ty::Flags64(_) => {
@@ -248,7 +264,11 @@ impl Reader<'_> {
                     self.to.handles.push(HandleUse { kind, raw, output: self.output, optional, at });
                 }
             }
-            Ty::Address | Ty::F64 => _ = self.copy::<8>(at)?,
+            Ty::Address => {
+                self.copy::<8>(at)?;
+                self.to.addresses.push(at);
+            }
+            Ty::F64 => _ = self.copy::<8>(at)?,
             Ty::F32 => _ = self.copy::<4>(at)?,
             Ty::U16 | Ty::I16 => _ = self.copy::<2>(at)?,
             Ty::U8 | Ty::I8 | Ty::Char => _ = self.copy::<1>(at)?,

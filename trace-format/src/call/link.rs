@@ -27,6 +27,13 @@ impl Decoded {
         Ok(())
     }
 
+    /// Replaces each `VkDeviceAddress` by what `map` gives.
+    pub fn map_addresses(&mut self, map: impl Fn(u64) -> u64) {
+        for &at in &self.addresses {
+            self.words[at / 8] = map(self.words[at / 8]);
+        }
+    }
+
     /// One word for each parameter.
     #[inline]
     pub fn words(&mut self) -> &mut [u64] {

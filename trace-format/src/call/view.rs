@@ -227,6 +227,12 @@ impl<'a> View<'a> {
         String::from_utf8_lossy(self.bytes().split(|byte| *byte == 0).next().unwrap_or_default())
     }
 
+    /// The 64 bits at `offset` in an array of bytes, and where they lie.
+    pub fn word_at(self, offset: usize) -> Option<(Place, u64)> {
+        let word = self.bytes().get(offset..)?.first_chunk().filter(|_| matches!(self.form, Form::Many(Ty::U8, _)))?;
+        Some((Place { at: self.at + offset, size: 8 }, u64::from_le_bytes(*word)))
+    }
+
     /// Where this number lies.
     pub fn place(self) -> Place {
         match self.kind() {

@@ -18,7 +18,7 @@ pub enum Event<'a> {
     Readback(Readback),
     /// What the preceding `vkCreateDevice` made.
     Device(Box<Device>),
-    /// The layout of a linear image that was just bound.
+    /// The layout of a linear image that was just created.
     LinearImage(LinearImage),
 }
 

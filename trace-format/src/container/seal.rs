@@ -9,7 +9,7 @@ use super::layout::{ChunkHeader, Index, SEALED, file_header, kind, pack};
 use super::os::Appender;
 use super::spool::ending_word;
 use super::{Error, Summary, Trace, Writer};
-use crate::records::Ending;
+use crate::records::{Ending, Program};
 
 /// Above this many bytes of chunks, the spent spools stay in the file: they cost less than copying it would.
 const COPY_LIMIT: usize = 256 << 20;
@@ -35,16 +35,18 @@ pub(super) fn replace(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<
     written
 }
 
-/// Seals the trace at `path`, whose recording has ended, and adds how the program ended if that is known.
+/// Seals the trace at `path`, whose recording has ended, and adds how the program ended if `ending` knows.
 ///
 /// If this fails, as on a full disk, the file reads as it did before.
-pub fn seal(path: &Path, ending: Option<Ending>) -> Result<Summary, Error> {
+pub fn seal(path: &Path, ending: impl FnOnce(&Program) -> Option<Ending>) -> Result<Summary, Error> {
     let mut trace = Trace::open(path)?;
     let (Some((control, committed)), None) = (trace.unsealed, &trace.summary().damage) else {
         return Ok(trace.summary().clone());
     };
     let file = File::options().write(true).open(path)?;
-    if let Some(ending) = ending.filter(|_| trace.summary().ending != Ending::RecordingStopped) {
+    if let Some(ending) =
+        ending(&trace.summary().program).filter(|_| trace.summary().ending != Ending::RecordingStopped)
+    {
         trace.tally.summary.ending = ending;
         file.write_all_at(&ending_word(ending).to_le_bytes(), control as u64 + 8)?;
     }

@@ -1,0 +1,111 @@
+//! What passes between the watchdog and the worker: a shared page with the running call, and a pipe of messages.
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use memmap2::MmapRaw;
+use serde::{Deserialize, Serialize};
+use trace_format::api::{COMMANDS, Command};
+use trace_format::container::{MAX_RECORD, pack, unpack};
+use trace_format::records::{Device, Readback, ReplayError};
+
+use crate::Options;
+
+/// From the worker.
+#[derive(Serialize, Deserialize)]
+pub enum Message {
+    Device(Box<Device>),
+    Readback(Readback),
+    Note(String),
+    /// The command line is at fault.
+    Usage(String),
+    /// The last message.
+    End(Option<ReplayError>),
+}
+
+impl Message {
+    pub fn write(&self, mut out: &File) -> io::Result<()> {
+        let body = pack(self);
+        out.write_all(&[&(body.len() as u32).to_le_bytes(), &body[..]].concat())
+    }
+
+    /// None at the end of the pipe, or where a dying worker cut a message.
+    pub fn read(input: &mut impl Read) -> Option<Message> {
+        let mut len = [0; 4];
+        input.read_exact(&mut len).ok()?;
+        let mut body = vec![0; Some(u32::from_le_bytes(len) as usize).filter(|len| *len <= MAX_RECORD)?];
+        input.read_exact(&mut body).ok()?;
+        unpack(&body)
+    }
+}
+
+/// Bytes of the shared file before the options.
+const WORDS: usize = 16;
+/// Bits of the running call's word that hold its command's id.
+const COMMAND_BITS: u32 = 12;
+
+/// The shared file: the running call, a count of signs of life, and the options.
+pub struct Shared(MmapRaw);
+
+impl Shared {
+    /// Fills `file` for a worker.
+    pub fn create(mut file: &File, options: &Options) -> io::Result<Shared> {
+        file.write_all(&[&[0; WORDS], &pack(options)[..]].concat())?;
+        MmapRaw::map_raw(file).map(Shared)
+    }
+
+    /// In the worker.
+    pub fn open(file: &File) -> Option<(Shared, Options)> {
+        let map = MmapRaw::map_raw(file).ok().filter(|map| map.len() > WORDS)?;
+        // SAFETY: nobody changes the bytes after the words.
+        let options = unpack(unsafe { std::slice::from_raw_parts(map.as_ptr().add(WORDS), map.len() - WORDS) })?;
+        Some((Shared(map), options))
+    }
+
+    #[inline(always)]
+    fn word(&self, index: usize) -> &AtomicU64 {
+        // SAFETY: the mapping is aligned, and starts with two words that are only used as atomics.
+        unsafe { AtomicU64::from_ptr(self.0.as_mut_ptr().cast::<u64>().add(index)) }
+    }
+
+    #[inline(always)]
+    pub fn set_running(&self, call: u64, command: &Command) {
+        self.word(0).store((call + 1) << COMMAND_BITS | u64::from(command.id), Relaxed);
+    }
+
+    /// The number and the command of the call that the worker is at, once it has begun.
+    pub fn running(&self) -> Option<(u64, &'static Command)> {
+        let word = self.word(0).load(Relaxed);
+        (word >> COMMAND_BITS).checked_sub(1).zip(COMMANDS.get((word % (1 << COMMAND_BITS)) as usize))
+    }
+
+    /// Says that the worker is busy with something that is not the driver's doing.
+    pub fn beat(&self) {
+        self.word(1).fetch_add(1, Relaxed);
+    }
+
+    /// Changes whenever the worker gets on.
+    pub fn pulse(&self) -> [u64; 2] {
+        [0, 1].map(|index| self.word(index).load(Relaxed))
+    }
+}
+
+/// The worker's end.
+pub struct Outlet {
+    pub shared: Shared,
+    pub pipe: std::sync::Mutex<File>,
+}
+
+impl Outlet {
+    /// Sends at once, so that a crash loses nothing. With nobody to listen, there is no point in going on.
+    pub fn send(&self, message: Message) {
+        if !self.pipe.lock().is_ok_and(|pipe| message.write(&pipe).is_ok()) {
+            crate::os::exit_now();
+        }
+    }
+
+    pub fn note(&self, text: impl Into<String>) {
+        self.send(Message::Note(text.into()));
+    }
+}

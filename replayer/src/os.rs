@@ -1,0 +1,70 @@
+//! All that the replayer needs of Linux.
+
+use std::ffi::CStr;
+use std::fs::File;
+use std::io;
+use std::os::fd::{AsFd, FromRawFd};
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::{Child, Command, ExitStatus};
+
+/// A file that lives in memory.
+pub fn anonymous_file() -> io::Result<File> {
+    // SAFETY: the name is terminated, and what the call returns is a new descriptor.
+    unsafe {
+        match libc::memfd_create(c"vkqtrace-replay".as_ptr(), libc::MFD_CLOEXEC) {
+            -1 => Err(io::Error::last_os_error()),
+            descriptor => Ok(File::from_raw_fd(descriptor)),
+        }
+    }
+}
+
+/// Gives the process a group of its own, and has it die with the thread that starts it.
+pub fn tether(command: &mut Command) {
+    command.process_group(0);
+    // SAFETY: `prctl` is safe between fork and exec.
+    unsafe {
+        command.pre_exec(|| {
+            libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
+            Ok(())
+        })
+    };
+}
+
+/// Ends a tethered process and all that it started, and returns how it ended.
+pub fn end(child: &mut Child) -> io::Result<ExitStatus> {
+    // SAFETY: the child has not been waited for, so its id still names its own group.
+    unsafe { libc::kill(-(child.id() as i32), libc::SIGKILL) };
+    child.wait()
+}
+
+/// Whether the process has ended. It is left to be waited for.
+pub fn has_ended(child: &Child) -> bool {
+    // SAFETY: `info` is a valid place for the answer, and stays zero while the process runs.
+    unsafe {
+        let mut info: libc::siginfo_t = std::mem::zeroed();
+        libc::waitid(libc::P_PID, child.id(), &mut info, libc::WEXITED | libc::WNOHANG | libc::WNOWAIT) != 0
+            || info.si_pid() != 0
+    }
+}
+
+/// How a process ended, in words.
+pub fn describe(status: ExitStatus) -> String {
+    let Some(signal) = status.signal() else { return format!("it exited with status {}", status.code().unwrap_or(0)) };
+    // SAFETY: `strsignal` returns a terminated string for any number.
+    let name = unsafe { CStr::from_ptr(libc::strsignal(signal)) };
+    format!("signal {signal}, {}", name.to_string_lossy())
+}
+
+/// Takes standard input and output for the worker's own use. What a driver prints goes to standard error.
+pub fn take_streams() -> io::Result<(File, File)> {
+    let (input, output) = (io::stdin().as_fd().try_clone_to_owned()?, io::stdout().as_fd().try_clone_to_owned()?);
+    // SAFETY: both descriptors are open.
+    unsafe { libc::dup2(libc::STDERR_FILENO, libc::STDOUT_FILENO) };
+    Ok((input.into(), output.into()))
+}
+
+/// Exits without running a driver's exit handlers, which may crash or hang.
+pub fn exit_now() -> ! {
+    // SAFETY: ending the process is always sound.
+    unsafe { libc::_exit(0) }
+}

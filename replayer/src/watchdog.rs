@@ -1,0 +1,88 @@
+//! Runs the worker, gathers what it sends, and turns its crash or silence into an error that names the call.
+
+use std::io::{self, BufReader};
+use std::process::{Command, Stdio};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+use rustc_hash::FxHashSet;
+use trace_format::records::{ErrorKind, ReplayError, Replayed};
+
+use crate::channel::{Message, Shared};
+use crate::{Options, os};
+
+const LOOK_EVERY: Duration = Duration::from_millis(25);
+/// More notes than this are counted, not kept.
+const MAX_NOTES: usize = 200;
+
+/// Why there is no replay to report on.
+#[derive(Debug, thiserror::Error)]
+pub enum Failure {
+    /// The options are at fault.
+    #[error("{0}")]
+    Usage(String),
+    /// The operating system refused.
+    #[error("cannot start the replay: {0}")]
+    Start(#[from] io::Error),
+}
+
+/// Replays a trace in the process that `worker` starts, which must call [`crate::work`].
+/// `progress` is told the number of the running call now and then.
+pub fn replay(mut worker: Command, options: &Options, mut progress: impl FnMut(u64)) -> Result<Replayed, Failure> {
+    let file = os::anonymous_file()?;
+    let shared = Shared::create(&file, options)?;
+    os::tether(&mut worker);
+    let mut child = worker.stdin(file).stdout(Stdio::piped()).spawn()?;
+    let (sender, messages) = mpsc::channel();
+    if let Some(mut pipe) = child.stdout.take().map(BufReader::new) {
+        std::thread::spawn(move || {
+            std::iter::from_fn(|| Message::read(&mut pipe)).try_for_each(|message| sender.send(message))
+        });
+    }
+
+    let (mut replayed, mut noted, mut usage) = (Replayed::default(), FxHashSet::default(), None);
+    let (mut pulse, mut since, mut dead) = (shared.pulse(), Instant::now(), false);
+    let outcome = loop {
+        match messages.recv_timeout(LOOK_EVERY) {
+            Ok(Message::Device(device)) => replayed.devices.push(*device),
+            Ok(Message::Readback(readback)) => replayed.readbacks.push(readback),
+            Ok(Message::Note(text)) if noted.insert(text.clone()) && noted.len() <= MAX_NOTES => {
+                replayed.notes.push(text)
+            }
+            Ok(Message::Note(_)) => {}
+            Ok(Message::Usage(message)) => usage = Some(message),
+            Ok(Message::End(error)) => break Ok(error),
+            // A process that the driver started may keep the pipe open.
+            Err(RecvTimeoutError::Timeout) if !dead => dead = os::has_ended(&child),
+            Err(RecvTimeoutError::Timeout) => break Err(ErrorKind::Crash),
+            Err(RecvTimeoutError::Disconnected) => break Err(ErrorKind::Crash),
+        }
+        if shared.pulse() != pulse {
+            (pulse, since) = (shared.pulse(), Instant::now());
+            progress(shared.running().map_or(0, |(call, _)| call));
+        } else if !dead && since.elapsed() > options.timeout {
+            break Err(ErrorKind::Hang);
+        }
+    };
+    // A dying process closes its pipe before its status is there, and keeps that status through the kill.
+    let status = os::end(&mut child)?;
+    if let Some(message) = usage {
+        return Err(Failure::Usage(message));
+    }
+    if noted.len() > MAX_NOTES {
+        replayed.notes.push(format!("{} more notes are not shown", noted.len() - MAX_NOTES));
+    }
+    replayed.error = outcome.unwrap_or_else(|kind| {
+        let running = shared.running();
+        let when = if running.is_some() { "" } else { " before the first call" };
+        let message = match kind {
+            ErrorKind::Hang => format!(
+                "the driver did not answer within {} s{when}; if it is only slow, raise --timeout",
+                options.timeout.as_secs_f64()
+            ),
+            _ => format!("the driver crashed{when} ({})", os::describe(status)),
+        };
+        Some(ReplayError { kind, call: running.map(|it| it.0), command: running.map(|it| it.1.name.into()), message })
+    });
+    Ok(replayed)
+}
