@@ -3,10 +3,10 @@
 //! Programs break Vulkan's rules and run all the same. So on the very driver that a trace comes from, what the
 //! program did without having been offered it is let through.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use trace_format::View;
 use trace_format::api::{Command, Enum, cmd};
 use trace_format::records::Device;
@@ -14,14 +14,23 @@ use trace_format::records::Device;
 use super::{Lack, MAX_LACKS};
 use crate::Offer;
 use crate::fit::enabled_by;
+use crate::generated::IMPLIED;
 use crate::offer::version_named;
 use crate::profile::bit_names;
-use crate::reports::{Member, Report, magnitude};
+use crate::reports::{Member, REPORTS, Report, magnitude};
+
+/// An object holds back no more lacks than this; further ones count at once.
+pub const MAX_HELD: usize = 64;
+
+/// Lacks that do not count yet, each under its key.
+pub type Held = BTreeMap<String, Lack>;
 
 /// The lacks so far, and what the trace says of the device that it was captured on.
 pub struct Findings {
     pub offer: Offer,
     pub lacks: Vec<Lack>,
+    /// While this is set, lacks go here.
+    pub held: Option<Held>,
     /// The number and command of the call that is being walked.
     pub at: (u64, &'static str),
     /// The extensions and features that the program enabled.
@@ -29,7 +38,10 @@ pub struct Findings {
     /// The version, limits and formats that the program was told.
     told: Offer,
     is_same_driver: bool,
-    seen: FxHashSet<String>,
+    /// The index in `lacks` of each key.
+    keys: FxHashMap<String, usize>,
+    /// Needs that are listed, so that their next call costs one look-up.
+    settled: FxHashSet<String>,
 }
 
 /// `Vulkan 1.3`, `extension VK_EXT_x`, `feature y` or `property z`.
@@ -47,11 +59,13 @@ impl Findings {
         Findings {
             offer: offer.clone(),
             lacks: Vec::new(),
+            held: None,
             at: (0, ""),
             enabled: BTreeSet::new(),
             told: Offer::default(),
             is_same_driver: false,
-            seen: FxHashSet::default(),
+            keys: FxHashMap::default(),
+            settled: FxHashSet::default(),
         }
     }
 
@@ -103,16 +117,45 @@ impl Findings {
     }
 
     /// Lists a lack, unless one with this key is listed already.
-    pub fn add(&mut self, key: &str, what: impl FnOnce() -> String) {
-        if self.lacks.len() < MAX_LACKS && !self.seen.contains(key) {
-            self.seen.insert(key.to_owned());
-            self.lacks.push(Lack { what: what(), call: self.at.0, command: self.at.1 });
+    fn add(&mut self, key: &str, what: impl FnOnce() -> String) {
+        if self.keys.contains_key(key) {
+            return;
         }
+        let lack = Lack { what: what(), call: self.at.0, command: self.at.1 };
+        match &mut self.held {
+            Some(held) if held.len() < MAX_HELD => _ = held.entry(key.to_owned()).or_insert(lack),
+            _ => self.list(key, lack),
+        }
+    }
+
+    fn list(&mut self, key: &str, lack: Lack) {
+        match self.keys.get(key) {
+            Some(&at) if lack.call < self.lacks[at].call => self.lacks[at] = lack,
+            None if self.lacks.len() < MAX_LACKS => {
+                self.keys.insert(key.to_owned(), self.lacks.len());
+                self.lacks.push(lack);
+            }
+            _ => {}
+        }
+    }
+
+    /// Makes lacks count that were held back.
+    pub fn release(&mut self, held: &Held) {
+        held.iter().for_each(|(key, lack)| self.list(key, lack.clone()));
+    }
+
+    /// The extension that the program enabled to get a feature, if the device lacks all of it.
+    fn missing_extension(&self, feature: &str) -> Option<&'static str> {
+        let reports = REPORTS.iter().filter(|it| it.features && !it.is_version());
+        let owners = reports.filter(|it| it.keys.iter().any(|(key, _)| *key == feature)).map(|it| it.layout().owners);
+        let implied = IMPLIED.iter().filter(|row| row.0 == feature).map(|row| row.1);
+        let absent = owners.chain(implied).filter(|owners| !self.offer.provides(owners));
+        absent.flat_map(|owners| owners.split(' ')).find(|owner| self.enabled.contains(*owner))
     }
 
     /// The call needs one of `ways`, as [`Offer::provides`] reads them.
     pub fn need(&mut self, ways: &str, purpose: impl Display) {
-        if self.offer.provides(ways) {
+        if self.offer.provides(ways) || self.settled.contains(ways) {
             return;
         }
         let mut taken: Vec<_> = ways.split(' ').filter(|way| self.enabled.contains(*way)).collect();
@@ -123,23 +166,13 @@ impl Findings {
             }
             taken = ways.split(' ').collect();
         }
-        // Every feature of an extension is missing with it, and naming it says them all.
-        let extension = |way: &'_ str| -> Option<&'static str> {
-            let reports = crate::reports::REPORTS.iter().filter(|it| it.features && !it.is_version());
-            let owners = reports.filter(|it| it.keys.iter().any(|(key, _)| *key == way)).map(|it| it.layout().owners);
-            owners
-                .filter(|it| !self.offer.provides(it))
-                .flat_map(|it| it.split(' '))
-                .find(|it| self.enabled.contains(*it))
-        };
-        if self.seen.contains(ways) {
-            return;
-        }
-        let mut names: Vec<_> = taken.into_iter().map(|way| describe(extension(way).unwrap_or(way))).collect();
+        let mut names: Vec<_> = taken.iter().map(|way| describe(self.missing_extension(way).unwrap_or(way))).collect();
         names.dedup();
         let names = names.join(" or ");
         self.add(&names, || format!("{names}, for {purpose}"));
-        self.seen.insert(ways.to_owned());
+        if self.keys.contains_key(&names) {
+            self.settled.insert(ways.to_owned());
+        }
     }
 
     /// The call runs only on the driver that it was captured on.

@@ -11,6 +11,7 @@ mod rules;
 mod shaders;
 #[cfg(test)]
 mod tests;
+mod unused;
 mod values;
 mod walk;
 
@@ -20,6 +21,7 @@ use trace_format::api::{COMMANDS, Command};
 use trace_format::{Decoded, Error, Event, Trace};
 
 use crate::Offer;
+use unused::Unused;
 use walk::Walker;
 
 /// One thing that a trace uses and a device lacks.
@@ -55,9 +57,31 @@ pub struct Adapter {
     walker: Walker,
     /// By command id, whether the check saw a call of it that needs an edit.
     edited: Vec<bool>,
+    unused: Unused,
 }
 
 impl Adapter {
+    fn new(offer: &Offer) -> Self {
+        Adapter { walker: Walker::new(offer), edited: vec![false; COMMANDS.len()], unused: Unused::default() }
+    }
+
+    /// Checks the next call of a trace.
+    fn check(&mut self, number: u64, command: &'static Command, call: &Decoded) {
+        let walker = &mut self.walker;
+        walker.found.at = (number, command.name);
+        walker.found.held = unused::makes_inert(command).then(Default::default);
+        walker.call(command, call);
+        self.edited[usize::from(command.id)] |= walker.leaves_out || !walker.edits.is_empty();
+        let held = walker.found.held.take();
+        self.unused.follow(&mut walker.found, command, call, held);
+    }
+
+    /// The calls that are left out, in rising order: they only concern objects that the device cannot make and the
+    /// trace never uses.
+    pub fn omitted(&self) -> &[u64] {
+        &self.unused.calls
+    }
+
     /// Edits a decoded call that is not yet linked. False if the whole call is to be left out.
     #[inline]
     pub fn adapt(&mut self, command: &'static Command, call: &mut Decoded) -> bool {
@@ -73,24 +97,24 @@ impl Adapter {
 
 /// Holds a whole trace against a device.
 pub fn check(trace: &Trace, offer: &Offer) -> Result<Checked, Error> {
-    let mut adapter = Adapter { walker: Walker::new(offer), edited: vec![false; COMMANDS.len()] };
-    let Adapter { walker, edited } = &mut adapter;
-    walker.found.captured_on(&trace.summary().devices);
+    let mut adapter = Adapter::new(offer);
+    adapter.walker.found.captured_on(&trace.summary().devices);
     let (mut reader, mut decoded) = (trace.reader(), Decoded::default());
-    while walker.found.lacks.len() < MAX_LACKS
+    while adapter.walker.found.lacks.len() < MAX_LACKS
         && let Some(event) = reader.next()?
     {
         if let Event::Call(call) = event
             && call.succeeded()
-            && walker.looks_at(call.command)
+            && (adapter.walker.looks_at(call.command) || adapter.unused.may_name(call.command))
         {
             call.decode(&mut decoded)?;
-            walker.found.at = (call.number, call.command.name);
-            walker.call(call.command, &decoded);
-            edited[usize::from(call.command.id)] |= walker.leaves_out || !walker.edits.is_empty();
+            adapter.check(call.number, call.command, &decoded);
         }
     }
-    Ok(Checked { lacks: std::mem::take(&mut walker.found.lacks), adapter })
+    adapter.walker.skipped_pools.clear();
+    let mut lacks = adapter.walker.found.lacks.clone();
+    lacks.sort_by_key(|lack| lack.call);
+    Ok(Checked { lacks, adapter })
 }
 
 /// Everything that the trace uses and the device lacks, in the order of first use.

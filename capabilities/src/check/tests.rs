@@ -292,7 +292,7 @@ fn shaders_need_what_they_declare() {
 
 /// The call after an adapter's edits, or `None` if it is left out.
 fn adapted(changes: &str, (name, args): (&str, Value)) -> Option<Decoded> {
-    let mut adapter = Adapter { walker: Walker::new(&device(changes)), edited: vec![true; COMMANDS.len()] };
+    let mut adapter = Adapter { edited: vec![true; COMMANDS.len()], ..Adapter::new(&device(changes)) };
     let (command, mut decoded) = call(name, &args);
     let is_kept = adapter.adapt(command, &mut decoded);
     assert_eq!(adapter.walker.found.lacks, []);
@@ -343,4 +343,26 @@ fn a_misuse_that_ran_on_this_very_driver_is_let_through() {
     assert_eq!(count(&here, &[told(64)]), 0);
     assert_eq!(count(&here, &[told(128), create("vkCreateDevice", json!({"pEnabledFeatures": {"wideLines": 1}}))]), 2);
     assert_eq!(count(&Device { driver_version: 2, ..here }, &[told(64)]), 2);
+}
+
+#[test]
+fn an_object_that_is_never_used_lacks_nothing() {
+    let check = |last: (&str, Value)| {
+        let calls = [
+            ("vkCreateDescriptorSetLayout", json!({"pCreateInfo": {"flags": "PUSH_DESCRIPTOR_BIT"}, "pSetLayout": 4})),
+            ("vkCreatePipelineLayout", json!({"pCreateInfo": {"pSetLayouts": [4]}, "pPipelineLayout": 5})),
+            ("vkCreateComputePipelines", json!({"pCreateInfos": [{"layout": 5}], "pPipelines": [6]})),
+            ("vkDestroyPipelineLayout", json!({"pipelineLayout": 5})),
+            ("vkCreatePipelineLayout", json!({"pCreateInfo": {}, "pPipelineLayout": 5})),
+            last,
+        ];
+        let mut adapter = Adapter::new(&device("-pushDescriptor"));
+        for (number, (name, args)) in calls.iter().enumerate() {
+            let (command, decoded) = call(name, args);
+            adapter.check(number as u64, command, &decoded);
+        }
+        (adapter.walker.found.lacks.iter().map(|lack| lack.call).collect::<Vec<_>>(), adapter.omitted().to_vec())
+    };
+    assert_eq!(check(("vkCmdPushConstants", json!({"layout": 5}))), (vec![], vec![0, 1, 2, 3]));
+    assert_eq!(check(("vkCmdBindPipeline", json!({"pipeline": 6}))).0, [0]);
 }

@@ -35,7 +35,7 @@ pub struct Walker {
     /// The dynamic states of the pipeline that is being walked.
     pub dynamic: FxHashSet<u32>,
     /// The query pools that the device cannot make. The replay leaves out their calls.
-    skipped_pools: FxHashSet<u64>,
+    pub skipped_pools: FxHashSet<u64>,
     plans: Vec<Option<Plan>>,
     /// By index in [`ENUMS`].
     absent: Vec<Vec<AbsentValue>>,

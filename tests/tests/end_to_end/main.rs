@@ -15,6 +15,7 @@ mod endings;
 mod faults;
 mod known_drivers;
 mod lawful;
+mod portability;
 mod printed;
 mod processes;
 mod round_trip;
