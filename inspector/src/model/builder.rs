@@ -11,7 +11,7 @@ use super::commands::{Execution, Run};
 use super::history::{Content, History};
 use super::order::{Clock, Order};
 use super::transfers::Written;
-use super::{Batch, Command, Fault, Misuse, Model, ModelError, Op, Pool, Recording, Semaphore};
+use super::{Batch, Command, Fault, Misuse, Model, ModelError, Op, Pool, Recording, Semaphore, State};
 use crate::text::shortened;
 
 /// Slots that may be in use at once, over all pools.
@@ -253,7 +253,13 @@ impl Builder {
     }
 
     /// The finished model.
-    pub fn finish(self) -> Model {
+    pub fn finish(mut self) -> Model {
+        // A replay runs these without WAIT, which then promises nothing for their other slots either.
+        let endless = self.model.endless_waits();
+        for read in self.model.reads.iter_mut().filter(|read| endless.contains(&read.call)) {
+            let waited_for = read.slots.iter_mut().filter(|slot| slot.state == State::Finished);
+            waited_for.for_each(|slot| slot.state = State::Racing);
+        }
         self.model
     }
 

@@ -138,6 +138,12 @@ fn only_waits_that_nothing_answers_are_endless() {
 }
 
 #[test]
+fn a_replay_is_not_held_to_a_wait_that_it_cannot_run() {
+    let program = occlusion().reset().issue(0).copy(0..2, WAIT | ASK, ok(&[5, 1, U, 0]), ok(&[U, 0, U, 0]));
+    assert_eq!(program.findings(), ["skipped missing 0", "tolerated undefined 1"]);
+}
+
+#[test]
 fn wait_is_enough_unless_it_can_see_an_earlier_use() {
     let sufficient = |program: Program, flags| program.get_both(0..1, flags, ok(&[5])).model().sufficient_waits().len();
     assert_eq!(sufficient(occlusion().reset().issue(0).submit(), WAIT), 1);
