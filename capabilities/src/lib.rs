@@ -21,7 +21,7 @@ mod reports;
 mod tests;
 mod withheld;
 
-pub use check::{Adapter, Checked, Lack, MAX_LACKS, check, missing};
+pub use check::{Adapter, Checked, Lack, MAX_LACKS, check, is_unchanged, missing};
 pub use fit::Fitted;
 pub use images::ImageKind;
 pub use offer::{Family, FormatSupport, NEWEST_VERSION, Offer};

@@ -133,6 +133,9 @@ impl Player {
         let counts = call.succeeded() || (call.result.is_some() && call.command.makes_several());
         let Some(action) = self.actions.of(call.command).filter(|_| counts) else { return Ok(()) };
         self.host.outlet.shared.set_running(call.number, call.command);
+        if self.adapter.as_ref().is_some_and(|adapter| adapter.omitted().binary_search(&call.number).is_ok()) {
+            return Ok(());
+        }
         call.decode(&mut self.args)?;
         if call.command.id == cmd::CreateDevice {
             return self.create_device(call, trace);

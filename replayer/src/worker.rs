@@ -75,7 +75,9 @@ fn run(outlet: &'static Outlet, options: Options) -> std::result::Result<(), Rep
     let here = host.describe_plainly();
     let mut adapter = None;
     // A device can do all that it did at capture, and the check is a whole pass over the trace.
-    if !trace.summary().devices.iter().all(|captured| host.is_same(&here, captured)) {
+    if !trace.summary().devices.iter().all(|captured| host.is_same(&here, captured))
+        || !unwatched(outlet, || capabilities::is_unchanged(&trace, &host.offer))
+    {
         let Checked { lacks, adapter: found } =
             unwatched(outlet, || capabilities::check(&trace, &host.offer)).map_err(|error| stopped(error.into()))?;
         adapter = Some(found);

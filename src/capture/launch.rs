@@ -48,6 +48,10 @@ impl RunFolder {
         make().with_context(|| format!("cannot make a folder in {}; set TMPDIR to another", shown(&env::temp_dir())))
     }
 
+    pub fn path(&self) -> &Path {
+        self.0.path()
+    }
+
     /// Where traces are announced.
     pub fn traces(&self) -> PathBuf {
         self.0.path().join("traces")

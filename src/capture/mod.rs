@@ -1,6 +1,7 @@
 //! `vkqtrace capture`.
 
 mod launch;
+mod portable;
 mod traces;
 
 use std::ffi::OsString;
@@ -27,6 +28,10 @@ pub struct Args {
     /// Where to write the trace
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
+    /// Show the program only what the device of this profile offers too (from `vkqtrace devices --profile` or
+    /// `vulkaninfo --json`); repeatable
+    #[arg(long, value_name = "PROFILE")]
+    portable_to: Vec<PathBuf>,
     /// The program and its arguments
     #[arg(required = true, trailing_var_arg = true, value_name = "PROGRAM")]
     command: Vec<OsString>,
@@ -42,9 +47,12 @@ pub fn run(args: Args) -> Result<ExitCode> {
 
 fn capture(args: &Args) -> Result<u8> {
     let output = writable(&args.output).with_context(|| format!("cannot write {}", shown(&args.output)))?;
+    let profiles = portable::Profiles::load(&args.portable_to)?;
     let folder = launch::RunFolder::new()?;
+    let mut command = folder.command(&args.command, &output);
+    command.envs(profiles.write_common(folder.path())?.map(|path| (vkqtrace_layer::settings::PORTABLE_TO, path)));
     let program = shown(args.command[0].as_ref());
-    let (pid, status) = match launch::run(folder.command(&args.command, &output)) {
+    let (pid, status) = match launch::run(command) {
         Ok(ended) => ended,
         Err(error) => {
             note(format_args!("cannot run {program}: {error}"));
@@ -57,6 +65,6 @@ fn capture(args: &Args) -> Result<u8> {
         let old = if output.exists() { format!("; {} is as it was", shown(&args.output)) } else { String::new() };
         note(format_args!("{program} never used Vulkan, so there is no trace{old}"));
     }
-    traces::finish(found, &output, pid, ending);
+    traces::finish(found, &output, pid, ending).iter().for_each(|path| profiles.check(path));
     Ok(status.signal().map_or(status.code().unwrap_or(0), |signal| 128 + signal) as u8)
 }

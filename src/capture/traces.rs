@@ -41,8 +41,8 @@ fn promote(traces: &mut [(PathBuf, Summary)], output: &Path) -> std::io::Result<
     Ok(())
 }
 
-/// `child` is the process that `capture` started, and `ending` how that ended.
-pub fn finish(paths: Vec<PathBuf>, output: &Path, child: u32, ending: Ending) {
+/// `child` is the process that `capture` started, and `ending` how that ended. Returns the finished traces.
+pub fn finish(paths: Vec<PathBuf>, output: &Path, child: u32, ending: Ending) -> Vec<PathBuf> {
     let mut traces = Vec::new();
     for path in paths {
         match sealed(&path, child, ending) {
@@ -54,12 +54,13 @@ pub fn finish(paths: Vec<PathBuf>, output: &Path, child: u32, ending: Ending) {
     if let Err(error) = promote(&mut traces, output) {
         note(format_args!("cannot rename a trace to {}: {error}", shown(output)));
     }
-    for (path, summary) in traces {
+    for (path, summary) in &traces {
         let results =
             if summary.readbacks == 0 { "no query results".into() } else { counted(summary.readbacks, "readback") };
         let (name, calls) = (printable(&summary.program.name), counted(summary.calls, "call"));
         let here = std::env::current_dir().unwrap_or_default();
-        let path = shown(path.strip_prefix(here).unwrap_or(&path));
+        let path = shown(path.strip_prefix(here).unwrap_or(path));
         note(format_args!("wrote {path}: {name}, {calls}, {}, {results}", counted(summary.frames, "frame")));
     }
+    traces.into_iter().map(|(path, _)| path).collect()
 }

@@ -17,7 +17,7 @@ use crate::fit::enabled_by;
 use crate::generated::IMPLIED;
 use crate::offer::version_named;
 use crate::profile::bit_names;
-use crate::reports::{Member, REPORTS, Report, magnitude};
+use crate::reports::{Bound, Member, REPORTS, Report, magnitude};
 
 /// An object holds back no more lacks than this; further ones count at once.
 pub const MAX_HELD: usize = 64;
@@ -114,6 +114,22 @@ impl Findings {
                 told.buffer = basic.field("bufferFeatures").u64();
             }
         }
+    }
+
+    /// Whether the device agrees with all that has been learnt.
+    pub fn is_as_told(&self) -> bool {
+        let agrees = |key: &str, told: &[u64]| {
+            let offered = self.offer.numbers(key);
+            offered.is_empty() || offered == told || Member::keyed(key).is_some_and(|it| it.bound == Bound::Fact)
+        };
+        self.enabled.iter().all(|name| self.offer.has(name) || crate::is_withheld(name))
+            && self.told.values.iter().all(|(key, told)| agrees(key, told))
+            && self.told.formats.keys().all(|format| self.was_told_format(*format))
+    }
+
+    fn was_told_format(&self, format: i32) -> bool {
+        let low = |it: &crate::FormatSupport| [it.linear, it.optimal, it.buffer].map(|bits| bits & 0x7fff_ffff);
+        self.told.formats.get(&format).map(low) == Some(low(&self.offer.format(format)))
     }
 
     /// Lists a lack, unless one with this key is listed already.
@@ -223,9 +239,7 @@ impl Findings {
 
     /// The device cannot put a format to this use.
     pub fn format(&mut self, format: i64, purpose: impl Display) {
-        let low = |it: &crate::FormatSupport| [it.linear, it.optimal, it.buffer].map(|bits| bits & 0x7fff_ffff);
-        let offered = self.offer.format(format as i32);
-        if !self.is_same_driver || self.told.formats.get(&(format as i32)).map(low) != Some(low(&offered)) {
+        if !self.is_same_driver || !self.was_told_format(format as i32) {
             let what = format!("format {} {purpose}", Enum::label("VkFormat", format));
             self.add(&what, || what.clone());
         }

@@ -17,10 +17,11 @@ mod walk;
 
 use std::fmt;
 
-use trace_format::api::{COMMANDS, Command};
+use trace_format::api::{COMMANDS, Command, cmd};
 use trace_format::{Decoded, Error, Event, Trace};
 
 use crate::Offer;
+use findings::Findings;
 use unused::Unused;
 use walk::Walker;
 
@@ -104,7 +105,7 @@ pub fn check(trace: &Trace, offer: &Offer) -> Result<Checked, Error> {
         && let Some(event) = reader.next()?
     {
         if let Event::Call(call) = event
-            && call.succeeded()
+            && (call.succeeded() || (call.result.is_some() && call.command.makes_several()))
             && (adapter.walker.looks_at(call.command) || adapter.unused.may_name(call.command))
         {
             call.decode(&mut decoded)?;
@@ -120,4 +121,24 @@ pub fn check(trace: &Trace, offer: &Offer) -> Result<Checked, Error> {
 /// Everything that the trace uses and the device lacks, in the order of first use.
 pub fn missing(trace: &Trace, offer: &Offer) -> Result<Vec<Lack>, Error> {
     check(trace, offer).map(|checked| checked.lacks)
+}
+
+/// Whether the device still has each feature that the program enabled, and the limits and formats that it was told
+/// up to then. A layer or a setting can change those and leave the driver's name alone.
+pub fn is_unchanged(trace: &Trace, offer: &Offer) -> bool {
+    let (mut found, mut reader, mut decoded) = (Findings::new(offer), trace.reader(), Decoded::default());
+    let mut devices = trace.summary().devices.len();
+    while devices > 0
+        && let Ok(Some(event)) = reader.next()
+    {
+        if let Event::Call(call) = event
+            && call.succeeded()
+            && Findings::learns_from(call.command)
+            && let Ok(args) = call.decode(&mut decoded)
+        {
+            found.learn(args);
+            devices -= usize::from(call.command.id == cmd::CreateDevice);
+        }
+    }
+    found.is_as_told()
 }

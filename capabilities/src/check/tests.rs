@@ -366,3 +366,30 @@ fn an_object_that_is_never_used_lacks_nothing() {
     assert_eq!(check(("vkCmdPushConstants", json!({"layout": 5}))), (vec![], vec![0, 1, 2, 3]));
     assert_eq!(check(("vkCmdBindPipeline", json!({"pipeline": 6}))).0, [0]);
 }
+
+#[test]
+fn a_changed_feature_limit_or_format_is_noticed() {
+    let format = json!({"format": 37, "pFormatProperties": {"bufferFeatures": 64}});
+    let calls = [
+        create("vkCreateDevice", json!({"pEnabledFeatures": {"wideLines": 1}})),
+        (
+            "vkGetPhysicalDeviceProperties2",
+            json!({"pProperties": {"pNext":
+            {"sType": "VkPhysicalDeviceMultiDrawPropertiesEXT", "maxMultiDrawCount": 9}}}),
+        ),
+        ("vkGetPhysicalDeviceFormatProperties", format),
+    ];
+    let is_as_told = |changes: &str, calls: Calls| {
+        let mut offer = device(changes);
+        offer.values.retain(|key, _| ["wideLines", "maxMultiDrawCount"].contains(key));
+        offer.formats.entry(37).and_modify(|it| (it.linear, it.optimal) = (0, 0));
+        let mut walker = Walker::new(&offer);
+        run(&mut walker, calls);
+        walker.found.is_as_told()
+    };
+    assert!(is_as_told("maxMultiDrawCount=9 37:-65", &calls));
+    for changes in ["maxMultiDrawCount=8 37:-65", "maxMultiDrawCount=9 37:-1", "maxMultiDrawCount=9 37:-65 -wideLines"]
+    {
+        assert!(!is_as_told(changes, &calls), "{changes}");
+    }
+}
