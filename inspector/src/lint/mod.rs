@@ -119,9 +119,9 @@ impl Linter {
         if self.sink.has(call, rule) || (is_end && misuse != Misuse::NotBegun) {
             return;
         }
-        let when = if now == call { String::new() } else { format!(" (as run by call {now})") };
+        let when = if now == call { String::new() } else { format!(", as run by call {now}") };
         (self.sink.call, self.sink.command, self.sink.pool) = (call, command, Some(pool));
-        let detail = format!("query {query}: the program {}{when}", misuse.describe());
+        let detail = format!("the program {} (query {query}{when})", misuse.describe());
         match misuse {
             // Which of the rule's VUIDs applies is for the checks to say.
             Misuse::WrongType | Misuse::Range | Misuse::Stride | Misuse::Alignment | Misuse::Room | Misuse::Flags => {

@@ -81,8 +81,8 @@ fn a_command_that_runs_many_times_is_reported_once_with_its_pool_and_submission(
     let [finding] = &report.findings[..] else { panic!("{report:?}") };
     assert_eq!((finding.command, report.count(Severity::Error)), ("vkCmdBeginQuery", 1));
     let message = report.message(finding);
-    assert!(message.starts_with(r#"QueryPool#1 "a\u{1b}[2J": query 0"#), "{message}");
-    assert!(message.ends_with(&format!("(as run by call {})", finding.call + 3)), "{message}");
+    assert!(message.starts_with(r#"QueryPool#1 "a\u{1b}[2J": the program issued"#), "{message}");
+    assert!(message.ends_with(&format!("(query 0, as run by call {})", finding.call + 3)), "{message}");
 }
 
 #[test]
