@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use serde_json::Value;
 
-use super::places::{built, cache};
+use super::places::{built, cache, publish};
 
 /// A real driver, alone or inside the test driver.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,12 +48,7 @@ impl Driver {
         }
         let mut manifest = self.read_real_manifest();
         manifest["ICD"]["library_path"] = built("libvkq_test_driver.so").to_str().into();
-        let path = built(&format!("test-driver-{}.json", self.name));
-        // Other tests may be reading it.
-        let staged = tempfile::NamedTempFile::new_in(path.parent().unwrap()).unwrap();
-        serde_json::to_writer(&staged, &manifest).unwrap();
-        staged.persist(&path).unwrap();
-        path
+        publish(&format!("test-driver/{}.json", self.name), &manifest)
     }
 
     /// The variables that choose and configure it.

@@ -31,3 +31,13 @@ pub fn built(name: &str) -> PathBuf {
     });
     FOLDER.join(name)
 }
+
+/// Writes a manifest under the build folder, in one step, since other tests may be reading it.
+pub(super) fn publish(name: &str, manifest: &serde_json::Value) -> PathBuf {
+    let path = built(name);
+    std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+    let staged = tempfile::NamedTempFile::new_in(path.parent().unwrap()).unwrap();
+    serde_json::to_writer(&staged, manifest).unwrap();
+    staged.persist(&path).unwrap();
+    path
+}

@@ -3,10 +3,12 @@
 use std::ffi::{OsStr, OsString};
 use std::fmt;
 use std::os::unix::process::ExitStatusExt;
+use std::path::Path;
 use std::process::{Command, ExitStatus, Stdio};
 
 use serde_json::Value;
 
+use super::places::publish;
 use super::{Driver, built};
 
 /// Only a hang takes this long, however busy the machine is.
@@ -60,6 +62,15 @@ impl Run {
     /// Turns on the Khronos validation layer. The loader refuses to start without it.
     pub fn validated(self) -> Self {
         self.env("VK_INSTANCE_LAYERS", "VK_LAYER_KHRONOS_validation")
+    }
+
+    /// Turns the capture layer on without `vkqtrace capture`. `variable` tells the loader where its manifest is.
+    pub fn with_layer(self, variable: &str, output: &Path) -> Self {
+        let mut manifest: Value =
+            serde_json::from_str(include_str!("../../../capture-layer/VkLayer_vkqtrace.json")).unwrap();
+        manifest["layer"]["library_path"] = built("libvkqtrace_layer.so").to_str().into();
+        let run = self.env(variable, publish("test-layer/layer.json", &manifest).parent().unwrap());
+        run.env("VK_INSTANCE_LAYERS", "VK_LAYER_VKQTRACE_capture").env("VKQTRACE_OUTPUT", output)
     }
 
     /// Makes this the tail of `outer`'s command line.

@@ -32,7 +32,7 @@ fn files_that_are_no_trace() {
     assert_refused(&path, "empty");
     fs::write(&path, "A shopping list, longer than any header: eggs, flour, milk and a pinch of salt.").unwrap();
     assert_refused(&path, "not a vkqtrace trace");
-    assert_refused(folder.path(), "directory");
+    assert_refused(folder.path(), "not a regular file");
 }
 
 #[test]

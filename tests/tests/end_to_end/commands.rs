@@ -1,10 +1,9 @@
 //! What the subcommands print, in the shapes that scripts rely on.
 
-use std::path::Path;
 use std::process::Stdio;
 
 use serde_json::{Value, json};
-use vkqtrace_tests::harness::{Driver, Report, Run, Trace, built};
+use vkqtrace_tests::harness::{Driver, Report, Run, Trace};
 
 use crate::printed::assert_recorded;
 
@@ -67,17 +66,11 @@ fn devices_lists_the_driver() {
     assert!(Run::vkqtrace("devices").arg("--json").on(DRIVER).expect(0).json().to_string().contains("llvmpipe"));
 }
 
-/// Turns the layer on without `vkqtrace capture`. `variable` tells the loader where its manifest is.
-pub fn with_layer(program: Run, variable: &str, output: &Path) -> Run {
-    let program = program.env(variable, built("vkqtrace").with_file_name(""));
-    program.env("VK_INSTANCE_LAYERS", "VK_LAYER_VKQTRACE_capture").env("VKQTRACE_OUTPUT", output)
-}
-
 #[test]
 fn the_layer_works_from_the_environment_alone() {
     for variable in ["VK_ADD_LAYER_PATH", "VK_LAYER_PATH"] {
         let program = Run::program("occlusion::resubmit").on(DRIVER);
-        let trace = Trace::made_by(|path| with_layer(program, variable, path).expect(0));
+        let trace = Trace::made_by(|path| program.with_layer(variable, path).expect(0));
         assert_recorded(&trace);
         assert_eq!(trace.info()["complete"], true);
         trace.replay(Driver::SWIFTSHADER).assert_passes();

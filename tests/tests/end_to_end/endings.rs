@@ -106,8 +106,7 @@ fn a_full_disk_ends_the_recording_and_not_the_program() {
 fn an_unwritable_path_does_not_stop_the_program() {
     let folder = tempfile::tempdir().unwrap();
     let program = Run::program("occlusion::precise").on(DRIVER);
-    let outcome =
-        crate::commands::with_layer(program, "VK_LAYER_PATH", &folder.path().join("missing/trace.vkq")).expect(0);
+    let outcome = program.with_layer("VK_LAYER_PATH", &folder.path().join("missing/trace.vkq")).expect(0);
     assert_as_expected(&outcome);
     assert!(outcome.stderr.lines().count() == 1 && outcome.says("missing/trace.vkq"), "{outcome}");
 }
