@@ -181,6 +181,6 @@ pub fn trace(script: &str) -> Trace {
     script.split(['\n', ';']).for_each(|line| record(&mut lane, line));
     drop(lane);
     recorder.stop();
-    seal(file.path(), Some(Ending::Exited(Some(0)))).unwrap();
+    seal(file.path(), |_| Some(Ending::Exited(Some(0)))).unwrap();
     Trace::open(file.path()).unwrap()
 }

@@ -48,7 +48,7 @@ fn sample(sealed: bool) -> Vec<u8> {
     drop(lanes);
     recorder.stop();
     if sealed {
-        seal(file.path(), Some(Ending::Exited(Some(0)))).unwrap();
+        seal(file.path(), |_| Some(Ending::Exited(Some(0)))).unwrap();
     }
     std::fs::read(file.path()).unwrap()
 }
