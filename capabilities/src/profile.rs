@@ -115,6 +115,7 @@ fn read_flags(of: &Enum, value: &Value) -> Option<u64> {
 
 fn read_element(ty: Ty, value: &Value, out: &mut Numbers) -> Option<()> {
     let fits = |number: &u64| ty.size() == 8 || number >> (8 * ty.size()) == 0;
+    let whole = || value.as_f64().filter(|it| it.fract() == 0.0 && *it >= 0.0).map(|it| it as u64);
     out.push(match ty {
         Ty::Struct(index) => {
             let mut fields = STRUCTS[usize::from(index)].fields.iter();
@@ -130,7 +131,7 @@ fn read_element(ty: Ty, value: &Value, out: &mut Numbers) -> Option<()> {
             None => value.as_u64()?,
         },
         Ty::Flags(index) | Ty::Flags64(index) => read_flags(&ENUMS[usize::from(index)], value)?,
-        _ => value.as_u64().or_else(|| value.as_str()?.parse().ok()).filter(fits)?,
+        _ => value.as_u64().or_else(whole).or_else(|| value.as_str()?.parse().ok()).filter(fits)?,
     });
     Some(())
 }

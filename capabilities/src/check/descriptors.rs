@@ -8,6 +8,7 @@ use trace_format::View;
 use trace_format::call::template;
 
 use super::findings::Findings;
+use super::formats::{self, Limited};
 use super::walk::Walker;
 
 /// Descriptor types that count together, with their limits for a stage and for a layout, and the same two for layouts
@@ -146,7 +147,10 @@ fn each<'a>(runs: impl Iterator<Item = &'a (Type, u32)>) -> impl Iterator<Item =
     runs.flat_map(|(ty, count)| std::iter::repeat_n(*ty, *count as usize))
 }
 
-fn descriptor(found: &mut Findings, ty: Type, it: View) {
+fn descriptor(limited: &Limited, found: &mut Findings, ty: Type, it: View) {
+    if ty == Type::COMBINED_IMAGE_SAMPLER {
+        formats::sampled(limited, found, it);
+    }
     let (resource, limits) = match ty {
         Type::UNIFORM_BUFFER | Type::UNIFORM_BUFFER_DYNAMIC => {
             (it.field("buffer"), Some((UNIFORM_ALIGNMENT, "maxUniformBufferRange")))
@@ -172,7 +176,7 @@ fn descriptor(found: &mut Findings, ty: Type, it: View) {
 pub fn write(walker: &mut Walker, write: View) {
     let ty = type_of(write);
     for list in ["pImageInfo", "pBufferInfo", "pTexelBufferView"] {
-        write.field(list).items().for_each(|it| descriptor(&mut walker.found, ty, it));
+        write.field(list).items().for_each(|it| descriptor(&walker.limited, &mut walker.found, ty, it));
     }
 }
 
@@ -187,5 +191,8 @@ pub fn template(walker: &mut Walker, args: View) {
 
 pub fn templated(walker: &mut Walker, args: View) {
     let Some(runs) = walker.layouts.templates.get(&args.field("descriptorUpdateTemplate").u64()) else { return };
-    args.field("pData").items().zip(each(runs.iter())).for_each(|(it, ty)| descriptor(&mut walker.found, ty, it));
+    args.field("pData")
+        .items()
+        .zip(each(runs.iter()))
+        .for_each(|(it, ty)| descriptor(&walker.limited, &mut walker.found, ty, it));
 }

@@ -1,14 +1,30 @@
 //! Rules for what is done with each format.
 
 use ash::vk::{self, FormatFeatureFlags2 as Feature};
+use rustc_hash::{FxHashMap, FxHashSet};
 use trace_format::View;
 use trace_format::api::{Enum, FORMATS};
 
+use super::findings::Findings;
 use super::walk::Walker;
 use crate::ImageKind;
 use crate::profile::bit_names;
 
-const BLITS: u64 = Feature::BLIT_SRC.as_raw() | Feature::BLIT_DST.as_raw();
+const LINEAR: u64 = Feature::SAMPLED_IMAGE_FILTER_LINEAR.as_raw();
+const BLITS: u64 = Feature::BLIT_SRC.as_raw() | Feature::BLIT_DST.as_raw() | LINEAR;
+
+/// The objects whose formats rule out something that a later call may ask for, by handle.
+#[derive(Default)]
+pub struct Limited {
+    /// The features and format of each image that cannot be in every kind of blit.
+    images: FxHashMap<u64, (u64, i64)>,
+    /// The format of each view that cannot be filtered.
+    views: FxHashMap<u64, i64>,
+    /// The samplers that filter, and do not compare.
+    filters: FxHashSet<u64>,
+    /// For each render pass, the formats that cannot be blended, by subpass and color attachment.
+    passes: FxHashMap<u64, FxHashMap<(u64, usize), i64>>,
+}
 
 fn usage(walker: &mut Walker, image: &ImageKind) {
     let format = image.format.as_raw().into();
@@ -48,8 +64,8 @@ pub fn image(walker: &mut Walker, args: View) {
     }
     let (features, handle) = (found.offer.tiled(image.format, image.tiling), args.field("pImage").u64());
     match features {
-        _ if features == 0 || features & BLITS == BLITS => walker.unblittable.remove(&handle),
-        _ => walker.unblittable.insert(handle, (features, image.format.as_raw().into())),
+        _ if features == 0 || features & BLITS == BLITS => walker.limited.images.remove(&handle),
+        _ => walker.limited.images.insert(handle, (features, image.format.as_raw().into())),
     };
 }
 
@@ -68,11 +84,14 @@ pub fn swapchain(walker: &mut Walker, info: View) {
 }
 
 pub fn blit(walker: &mut Walker, args: View) {
-    for (end, feature, purpose) in
-        [("srcImage", Feature::BLIT_SRC, "as a blit's source"), ("dstImage", Feature::BLIT_DST, "as a blit's target")]
-    {
-        if let Some(&(features, format)) = walker.unblittable.get(&args.field(end).u64())
-            && features & feature.as_raw() == 0
+    let filter = if args.field("filter").u32() == 1 { LINEAR } else { 0 };
+    for (end, needed, purpose) in [
+        ("srcImage", Feature::BLIT_SRC.as_raw(), "as a blit's source"),
+        ("srcImage", filter, "with linear filtering"),
+        ("dstImage", Feature::BLIT_DST.as_raw(), "as a blit's target"),
+    ] {
+        if let Some(&(features, format)) = walker.limited.images.get(&args.field(end).u64())
+            && features & needed != needed
         {
             walker.found.format(format, purpose);
         }
@@ -85,9 +104,72 @@ fn in_images(walker: &Walker, format: View) -> u64 {
     support.linear | support.optimal
 }
 
-pub fn image_view(walker: &mut Walker, format: View) {
+/// Whether a format exists in images, and lacks `feature`.
+fn exists_without(walker: &Walker, format: View, feature: u64) -> bool {
+    let features = in_images(walker, format);
+    features != 0 && features & feature == 0
+}
+
+fn exists(walker: &mut Walker, format: View) {
     if format.bool() && in_images(walker, format) == 0 {
         walker.found.format(format.i64(), "in images");
+    }
+}
+
+pub fn image_view(walker: &mut Walker, args: View) {
+    let (format, view) = (args.field("pCreateInfo").field("format"), args.field("pView").u64());
+    exists(walker, format);
+    match exists_without(walker, format, LINEAR) {
+        true => walker.limited.views.insert(view, format.i64()),
+        false => walker.limited.views.remove(&view),
+    };
+}
+
+pub fn sampler(walker: &mut Walker, args: View) {
+    let (info, sampler) = (args.field("pCreateInfo"), args.field("pSampler").u64());
+    let filters = ["magFilter", "minFilter"].iter().any(|name| info.field(name).u32() == 1);
+    match filters && !info.field("compareEnable").bool() {
+        true => walker.limited.filters.insert(sampler),
+        false => walker.limited.filters.remove(&sampler),
+    };
+}
+
+/// A descriptor that combines a view with a sampler.
+pub fn sampled(limited: &Limited, found: &mut Findings, descriptor: View) {
+    if let Some(format) = limited.views.get(&descriptor.field("imageView").u64())
+        && limited.filters.contains(&descriptor.field("sampler").u64())
+    {
+        found.format(*format, "with linear filtering");
+    }
+}
+
+pub fn render_pass(walker: &mut Walker, args: View) {
+    let (info, mut unblendable) = (args.field("pCreateInfo"), FxHashMap::default());
+    for (subpass, description) in (0..).zip(info.field("pSubpasses").items()) {
+        for (index, reference) in description.field("pColorAttachments").items().enumerate() {
+            let format = info.field("pAttachments").item(reference.field("attachment").u32() as usize).field("format");
+            if exists_without(walker, format, Feature::COLOR_ATTACHMENT_BLEND.as_raw()) {
+                unblendable.insert((subpass, index), format.i64());
+            }
+        }
+    }
+    walker.limited.passes.insert(args.field("pRenderPass").u64(), unblendable);
+}
+
+pub fn blending(walker: &mut Walker, pipeline: View) {
+    if walker.dynamic.contains(&(vk::DynamicState::COLOR_BLEND_ENABLE_EXT.as_raw() as u32)) {
+        return;
+    }
+    let formats = pipeline.chained("VkPipelineRenderingCreateInfo").field("pColorAttachmentFormats");
+    let states = pipeline.field("pColorBlendState").field("pAttachments").items().enumerate();
+    for (index, _) in states.filter(|(_, state)| state.field("blendEnable").bool()) {
+        let lacking = match walker.limited.passes.get(&pipeline.field("renderPass").u64()) {
+            Some(pass) => pass.get(&(pipeline.field("subpass").u64(), index)).copied(),
+            None => Some(formats.item(index))
+                .filter(|format| exists_without(walker, *format, Feature::COLOR_ATTACHMENT_BLEND.as_raw()))
+                .map(View::i64),
+        };
+        lacking.into_iter().for_each(|format| walker.found.format(format, "with blending"));
     }
 }
 
@@ -97,7 +179,7 @@ pub fn attachment(walker: &mut Walker, description: View) {
     if features != 0 && features & (Feature::COLOR_ATTACHMENT | Feature::DEPTH_STENCIL_ATTACHMENT).as_raw() == 0 {
         walker.found.format(format.i64(), "as an attachment");
     }
-    image_view(walker, format);
+    exists(walker, format);
 }
 
 pub fn vertex(walker: &mut Walker, format: View) {

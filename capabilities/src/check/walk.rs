@@ -7,6 +7,7 @@ use trace_format::{Decoded, View};
 
 use super::descriptors::Layouts;
 use super::findings::Findings;
+use super::formats::Limited;
 use super::rules::{RULES, Rule};
 use super::values::{self, Absent, AbsentValue, OPTIONAL_STATES};
 use crate::Offer;
@@ -30,8 +31,7 @@ pub struct Walker {
     /// Whether the last call is to be left out.
     pub leaves_out: bool,
     pub layouts: Layouts,
-    /// The `VkFormatFeatureFlags2` and format of each image that cannot be both ends of a blit.
-    pub unblittable: FxHashMap<u64, (u64, i64)>,
+    pub limited: Limited,
     /// The dynamic states of the pipeline that is being walked.
     pub dynamic: FxHashSet<u32>,
     /// The query pools that the device cannot make. The replay leaves out their calls.
@@ -60,7 +60,7 @@ impl Walker {
             edits: Vec::new(),
             leaves_out: false,
             layouts: Layouts::default(),
-            unblittable: FxHashMap::default(),
+            limited: Limited::default(),
             dynamic: FxHashSet::default(),
             skipped_pools: FxHashSet::default(),
             plans: vec![None; COMMANDS.len()],
