@@ -2,7 +2,7 @@
 
 use trace_format::records::Device;
 
-use crate::layout::{Buffer, Place};
+use crate::layout::{Buffer, Number, Place};
 use crate::model::State;
 use crate::report::Word;
 
@@ -75,15 +75,25 @@ pub(super) fn of_buffer(buffer: &Buffer) -> Option<String> {
 }
 
 /// Where a slot's availability went, if it is not in its word and another word can be it.
-pub(super) fn of_slot(buffer: &Buffer, slot: usize) -> Option<String> {
+///
+/// `theirs` are the values that the other side has in the slot.
+pub(super) fn of_slot(buffer: &Buffer, slot: usize, theirs: &[Number]) -> Option<String> {
     if slot >= buffer.slots() || !buffer.flagged || buffer.touched(buffer.offset(slot, buffer.values), buffer.width) {
         return None;
     }
     let room = if slot + 1 == buffer.slots() { buffer.words() + CONTEXT } else { buffer.stride / buffer.width };
-    let word = (0..room).rfind(|&word| buffer.touched(buffer.offset(slot, word), buffer.width))?;
-    // The last of a full set of values is just that value.
-    (word > buffer.values || !buffer.filled(slot))
-        .then(|| format!("availability at word {word}, expected at word {}", buffer.values))
+    let mut word = (0..room).rfind(|&word| buffer.touched(buffer.offset(slot, word), buffer.width))?;
+    if word < buffer.values && buffer.filled(slot) {
+        // It can only have replaced a value: one that the other side disputes, and that looks like availability.
+        let neighbour = (buffer.slots() > 1).then(|| (slot + 1) % buffer.slots());
+        let replaced = |&word: &usize| {
+            let value = buffer.word(slot, word).unwrap_or(0);
+            let constant = value != 0 && neighbour.is_some_and(|other| buffer.word(other, word) == Some(value));
+            (value == 1 || constant) && theirs.get(word).is_some_and(|&it| it != Number::Unsigned(value))
+        };
+        word = (0..buffer.values).find(replaced)?;
+    }
+    Some(format!("availability at word {word}, expected at word {}", buffer.values))
 }
 
 /// The words around the byte at `fault`.

@@ -151,8 +151,9 @@ impl<'a> Judge<'a> {
                 && let Ok(buffer) = &self.sides[side].buffers[at.read]
             {
                 finding.words = slip::words(buffer, self.sides[side].device(at.read), offset);
+                let theirs = if side == 0 { &finding.replayed } else { &finding.captured };
                 let whole = self.slips.entry((side, at.read)).or_insert_with(|| slip::of_buffer(buffer));
-                finding.slip = whole.clone().or_else(|| slip::of_slot(buffer, at.slot));
+                finding.slip = whole.clone().or_else(|| slip::of_slot(buffer, at.slot, theirs));
                 finding.message.extend(finding.slip.iter().flat_map(|slip| ["; ", slip]));
             }
             self.report.findings.push(finding);

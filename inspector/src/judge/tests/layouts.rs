@@ -61,6 +61,10 @@ fn the_slip_is_named() {
     assert_eq!(slip(occlusion(1).get(0..1, Flags::WAIT, ok(&[5]), ok(&[5, 0]))), "as if 64_BIT were set");
     let unissued = Program::statistics(0b111).finished(0).get(0..1, ASK, not_ready(&[U, 0]), not_ready(&[U, U, U, 0]));
     assert_eq!(slip(unissued), "availability at word 1, expected at word 3");
+    let issued =
+        |replayed: &[u64]| Program::statistics(0b111).finished(1).get(0..1, ASK, ok(&[6, 2, 6, 1]), ok(replayed));
+    assert_eq!(slip(issued(&[6, 1, 6])), "availability at word 1, expected at word 3");
+    assert_eq!(issued(&[6, 2, 7]).report().findings[0].slip, None);
 }
 
 #[test]
