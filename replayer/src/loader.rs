@@ -50,7 +50,7 @@ pub enum LoaderError {
 impl LoaderError {
     /// Whether the command line is at fault (exit status 2), rather than the machine (3).
     pub fn is_usage(&self) -> bool {
-        matches!(self, LoaderError::Manifest { .. } | LoaderError::Selector(_))
+        matches!(self, LoaderError::Manifest { .. } | LoaderError::Selector(_) | LoaderError::NoMatch { .. })
     }
 }
 
@@ -257,7 +257,7 @@ mod tests {
             assert_eq!(pick(&devices, selector).unwrap(), index, "{selector}");
         }
         let error = pick(&devices, "4").unwrap_err();
-        assert!(error.to_string().contains("1 \"Built-in\"") && !error.is_usage(), "{error}");
+        assert!(error.to_string().contains("1 \"Built-in\"") && error.is_usage(), "{error}");
         assert!(pick(&devices, "(").unwrap_err().is_usage());
     }
 }

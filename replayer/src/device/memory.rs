@@ -64,6 +64,11 @@ hooks! {
     },
     BindBufferMemory => |device, step| bind_buffer(device, step.args.args()),
     BindBufferMemory2 => |device, step| step.args.args().field("pBindInfos").items().try_for_each(|info| bind_buffer(device, info)),
+    BindAccelerationStructureMemoryNV | BindVideoSessionMemoryKHR | BindTensorMemoryARM | BindDataGraphPipelineSessionMemoryARM
+        => |device, step| {
+        step.args.handles().iter().filter(|it| it.kind == handle::DeviceMemory).try_for_each(|it| device.use_mirror(it.raw, u32::MAX))?;
+        device.pass(step)
+    },
     BindImageMemory => |device, step| bind_image(device, step.args.args()),
     BindImageMemory2 => |device, step| step.args.args().field("pBindInfos").items().try_for_each(|info| bind_image(device, info)),
 }
@@ -223,7 +228,18 @@ impl Device {
             Some(Rc::new(captured.subresources.iter().map(flat).zip(here.subresources.iter().map(flat)).collect()));
     }
 
-    /// Gives each allocation that a sparse binding names a mirror, which is then what its handle stands for.
+    /// Makes a captured allocation's handle stand for its mirror, for a binding that keeps its captured offset.
+    unsafe fn use_mirror(&mut self, raw: u64, allowed: u32) -> Result {
+        if let Some(allocation) = self.memory.allocations.get_mut(&raw) {
+            let mirror = allocation.mirror(&self.functions, &self.memory.allocator, allowed)?;
+            if self.handles.get(handle::DeviceMemory, raw).is_none() {
+                self.handles.insert(handle::DeviceMemory, raw, mirror.memory.as_raw());
+            }
+        }
+        Ok(())
+    }
+
+    /// Prepares the allocations that a sparse binding names.
     pub(super) unsafe fn mirror_sparse_memory(&mut self, step: &mut Step) -> Result {
         for batch in step.args.args().field("pBindInfo").items() {
             for resource in
@@ -242,11 +258,7 @@ impl Device {
                 for raw in
                     resource.field("pBinds").items().map(|bind| bind.field("memory").u64()).filter(|raw| *raw != 0)
                 {
-                    let Some(allocation) = self.memory.allocations.get_mut(&raw) else { continue };
-                    let mirror = allocation.mirror(&self.functions, &self.memory.allocator, needs.memory_type_bits)?;
-                    if self.handles.get(handle::DeviceMemory, raw).is_none() {
-                        self.handles.insert(handle::DeviceMemory, raw, mirror.memory.as_raw());
-                    }
+                    self.use_mirror(raw, needs.memory_type_bits)?;
                 }
             }
         }

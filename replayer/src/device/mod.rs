@@ -146,7 +146,8 @@ impl Device {
     /// Replaces captured handles and addresses by the replay's. False if the call is on a pool that was left out.
     #[inline(always)]
     fn link(&mut self, step: &mut Step) -> Result<bool> {
-        if let Some(field) = step.args.opaque_fields().find(|field| !DISPENSABLE.contains(&field.name)) {
+        let is_needed = |name| !DISPENSABLE.contains(&name) && step.call.command.id != cmd::GetQueryPoolResults;
+        if let Some(field) = step.args.opaque_fields().find(|field| is_needed(field.name)) {
             return Err(unsupported(format!("a trace does not hold what {} points to", field.name)));
         }
         if !self.addresses.is_empty() {
