@@ -1,6 +1,6 @@
 //! Loads Vulkan, and finds the device to replay on.
 
-use std::ffi::{CStr, c_void};
+use std::ffi::{CStr, OsStr, c_void};
 use std::path::{Path, PathBuf};
 use std::{env, fs, ptr};
 
@@ -65,6 +65,8 @@ pub struct Extras<'a> {
     pub next: *const c_void,
 }
 
+const NO_EXTRAS: Extras = Extras { layers: &[], extensions: &[], next: ptr::null() };
+
 /// The Vulkan loader, with an instance that has at least one device. The instance lives until it is destroyed by hand.
 pub struct Loader {
     /// The loader's own commands.
@@ -75,6 +77,8 @@ pub struct Loader {
     pub version: u32,
     /// Its devices, in the order of `--device INDEX`.
     pub devices: Vec<vk::PhysicalDevice>,
+    /// The same without validation, if this one has it.
+    plain: Option<Box<Loader>>,
 }
 
 /// The absolute path of a driver's manifest. The loader skips a bad one in silence, so this looks at it first.
@@ -101,20 +105,20 @@ pub fn check_manifest(path: &Path) -> Result<PathBuf, LoaderError> {
     Ok(absolute)
 }
 
-fn set_environment(driver: Option<&Path>) {
+fn set_variable(name: &str, value: impl AsRef<OsStr>) {
     // SAFETY: `Loader::open` is called before the process has a second thread.
-    let set = |name: &str, value: &std::ffi::OsStr| unsafe { env::set_var(name, value) };
-    if let Some(driver) = driver {
-        DRIVER_VARIABLES.iter().for_each(|name| set(name, driver.as_os_str()));
-        // SAFETY: as above.
-        unsafe { env::remove_var("VK_ADD_DRIVER_FILES") };
-    }
-    for (name, separator) in [("VK_INSTANCE_LAYERS", ":"), ("VK_LOADER_LAYERS_ENABLE", ",")] {
-        if let Ok(layers) = env::var(name) {
-            let others: Vec<_> = layers.split(separator).filter(|it| !it.to_lowercase().contains(OWN_LAYER)).collect();
-            set(name, others.join(separator).as_ref());
-        }
-    }
+    unsafe { env::set_var(name, value) }
+}
+
+/// Takes the layers whose names hold `part` out of the environment. Gives each changed variable as it was.
+fn remove_layers(part: &str) -> Vec<(&'static str, String)> {
+    let change = |(name, separator): (&'static str, &str)| {
+        let layers = env::var(name).ok().filter(|layers| layers.to_lowercase().contains(part))?;
+        let others: Vec<_> = layers.split(separator).filter(|it| !it.to_lowercase().contains(part)).collect();
+        set_variable(name, others.join(separator));
+        Some((name, layers))
+    };
+    [("VK_INSTANCE_LAYERS", ":"), ("VK_LOADER_LAYERS_ENABLE", ",")].into_iter().filter_map(change).collect()
 }
 
 fn no_driver() -> LoaderError {
@@ -130,7 +134,7 @@ impl Loader {
     /// process has a second thread.
     pub fn open(driver: Option<&Path>) -> Result<Loader, LoaderError> {
         // SAFETY: there is no chain.
-        unsafe { Loader::open_with(driver, Extras { layers: &[], extensions: &[], next: ptr::null() }) }
+        unsafe { Loader::open_with(driver, NO_EXTRAS) }
     }
 
     /// As [`Self::open`], with layers and extensions.
@@ -138,17 +142,40 @@ impl Loader {
     /// # Safety
     /// `extras.next` is null or a valid chain for a `VkInstanceCreateInfo`.
     pub unsafe fn open_with(driver: Option<&Path>, extras: Extras) -> Result<Loader, LoaderError> {
-        set_environment(driver.map(check_manifest).transpose()?.as_deref());
+        if let Some(manifest) = driver.map(check_manifest).transpose()? {
+            DRIVER_VARIABLES.iter().for_each(|name| set_variable(name, &manifest));
+            // SAFETY: the process has one thread.
+            unsafe { env::remove_var("VK_ADD_DRIVER_FILES") };
+        }
+        remove_layers(OWN_LAYER);
+        let validation = remove_layers("validation");
         // SAFETY: the system's loader is sound to load.
         let entry = unsafe { ash::Entry::load() }.map_err(|error| LoaderError::NoLoader(error.to_string()))?;
+        let plain = Loader::newest(&entry)?;
+        if validation.is_empty() && extras.layers.is_empty() && extras.extensions.is_empty() {
+            return Ok(plain);
+        }
+        validation.iter().for_each(|(name, layers)| set_variable(name, layers));
+        // A validation layer takes whatever is newer than itself for an error. So the instance is no newer, and the
+        // device is asked what it offers through the plain one.
         // SAFETY: it only fills what it returns.
-        let own = unsafe { entry.try_enumerate_instance_version() }.ok().flatten();
-        // Some drivers refuse an instance that is newer than they are, and the loader then hides them. So this
-        // starts low, and goes higher only if a device gains by it and none is lost.
-        let newest = if own.is_some() { vk::api_version_minor(capabilities::NEWEST_VERSION) } else { 0 };
-        let mut versions = (0..=newest.min(3)).rev().map(|minor| vk::make_api_version(0, 1, minor, 0));
+        let layers = unsafe { entry.enumerate_instance_layer_properties() }.unwrap_or_default();
+        let validators = layers.iter().filter(|it| native::text(&it.layer_name).contains("validation"));
+        let version = validators.map(|it| it.spec_version & !0xfff).fold(plain.version, u32::min);
         // SAFETY: the caller's promise.
-        let create = |version| unsafe { Loader::create(&entry, version, extras) }.transpose();
+        let loader = unsafe { Loader::create(&entry, version, extras) }?.ok_or_else(no_driver)?;
+        Ok(Loader { plain: Some(Box::new(plain)), ..loader })
+    }
+
+    /// Some drivers refuse an instance that is newer than they are, and the loader then hides them. So this starts
+    /// low, and goes higher only if a device gains by it and none is lost.
+    fn newest(entry: &ash::Entry) -> Result<Loader, LoaderError> {
+        // SAFETY: it only fills what it returns.
+        let is_past_1_0 = matches!(unsafe { entry.try_enumerate_instance_version() }, Ok(Some(_)));
+        let minors = 0..=if is_past_1_0 { 3 } else { 0 };
+        let mut versions = minors.rev().map(|minor| vk::make_api_version(0, 1, minor, 0));
+        // SAFETY: there is no chain.
+        let create = |version| unsafe { Loader::create(entry, version, NO_EXTRAS) }.transpose();
         let mut loader = versions.find_map(create).ok_or_else(no_driver)??;
         if loader.devices.iter().any(|it| loader.properties(*it).api_version >= capabilities::NEWEST_VERSION)
             && let Some(Ok(mut other)) = create(capabilities::NEWEST_VERSION)
@@ -195,7 +222,7 @@ impl Loader {
             unsafe { instance.destroy_instance(None) };
             return Ok(None);
         }
-        Ok(Some(Loader { entry: entry.clone(), instance, version, devices }))
+        Ok(Some(Loader { entry: entry.clone(), instance, version, devices, plain: None }))
     }
 
     fn properties(&self, device: vk::PhysicalDevice) -> vk::PhysicalDeviceProperties {
@@ -205,7 +232,15 @@ impl Loader {
 
     /// What one of its devices offers through this instance.
     pub fn offer(&self, device: vk::PhysicalDevice) -> capabilities::Offer {
-        capabilities::Offer::query_up_to(&self.instance, device, self.version)
+        let build = |of: &Loader, device| {
+            let it = of.properties(device);
+            (it.vendor_id, it.device_id, it.driver_version, it.pipeline_cache_uuid)
+        };
+        let twin = self.plain.as_deref().and_then(|plain| {
+            Some((plain, *plain.devices.iter().find(|it| build(plain, **it) == build(self, device))?))
+        });
+        let (loader, device) = twin.unwrap_or((self, device));
+        capabilities::Offer::query_up_to(&loader.instance, device, self.version)
     }
 
     /// The device with this index, or the best whose name matches; with no selector, the best of all. A graphics card

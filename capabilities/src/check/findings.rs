@@ -201,7 +201,9 @@ impl Findings {
     /// Element `index` of a limit, unless the program was told the same and went past it on this very driver.
     fn binding_limit(&self, limit: &str, index: usize) -> Option<u64> {
         let offered = self.offer.numbers(limit);
-        offered.get(index).copied().filter(|_| !self.is_same_driver || self.told.numbers(limit) != offered)
+        // A limit is 0 where its feature is missing, which has a rule of its own, or where a driver left it unset.
+        let set = offered.get(index).copied().filter(|bits| *bits != 0);
+        set.filter(|_| !self.is_same_driver || self.told.numbers(limit) != offered)
     }
 
     /// The call needs element `index` of `limit` to be at least `value`.
@@ -216,7 +218,7 @@ impl Findings {
 
     /// Whether `offset` is no multiple of the alignment `limit`.
     pub fn is_misaligned(&self, limit: &str, offset: u64) -> bool {
-        self.binding_limit(limit, 0).is_some_and(|step| step != 0 && !offset.is_multiple_of(step))
+        self.binding_limit(limit, 0).is_some_and(|step| !offset.is_multiple_of(step))
     }
 
     /// The call needs `offset` to be a multiple of `limit`.

@@ -155,8 +155,7 @@ impl Module {
                 found.need("maintenance4", "a workgroup size given by constants");
                 self.size_ids.push([x, y, z]);
             }
-            // With no geometry shaders at all, the capability has said it.
-            _ if !self.is_only(&[Model::Geometry]) || !found.offer.has("geometryShader") => {}
+            _ if !self.is_only(&[Model::Geometry]) => {}
             (Some(Mode::Invocations), &[count]) => {
                 found.at_most("maxGeometryShaderInvocations", 0, count.into(), "a shader's number");
             }

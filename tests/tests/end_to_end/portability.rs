@@ -138,5 +138,12 @@ fn a_bad_profile_or_manifest_is_named() {
         assert!(outcome.says("bad.json") && outcome.says(cause) && outcome.stdout.is_empty(), "{outcome}");
     }
     assert!(Run::vkqtrace("devices").arg("--driver").arg(&path).expect(2).says("ICD.library_path"));
-    assert!(Run::vkqtrace("devices").args(["--device", "nothing"]).on(Driver::LAVAPIPE22).expect(3).says("llvmpipe"));
+    assert!(Run::vkqtrace("devices").args(["--device", "nothing"]).on(Driver::LAVAPIPE22).expect(2).says("llvmpipe"));
+}
+
+#[test]
+fn a_driver_that_is_newer_than_the_validation_layer_is_surveyed_validly() {
+    let trace = Trace::capture("drawing::push_descriptors", Driver::LAVAPIPE25);
+    trace.run("replay").on(Driver::LAVAPIPE25).validated().expect(0).assert_valid();
+    trace.run("replay").arg("--validate").on(Driver::LAVAPIPE25).expect(0).assert_valid();
 }

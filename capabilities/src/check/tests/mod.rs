@@ -165,6 +165,7 @@ fn state_needs_features_only_where_it_counts() {
     let sampler = [create("vkCreateSampler", json!({"anisotropyEnable": 1, "maxAnisotropy": 8, "mipLodBias": -3}))];
     refused("-samplerAnisotropy", "samplerAnisotropy", &sampler);
     refused("maxSamplerAnisotropy=4", "is 4, and a sampler's anisotropy is 8", &sampler);
+    assert_eq!(lacks("maxSamplerLodBias=0", &sampler), [""; 0]);
     refused("maxSamplerLodBias=2", "maxSamplerLodBias", &sampler);
     let inherits = json!({"pBeginInfo": {"pInheritanceInfo": {"occlusionQueryEnable": 1}}});
     refused("-inheritedQueries", "inheritedQueries", &[("vkBeginCommandBuffer", inherits)]);
