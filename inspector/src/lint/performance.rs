@@ -13,7 +13,7 @@ use super::recording::CommandBuffer;
 use crate::model::Kind;
 
 /// Begins, and resets, that are remembered for one command buffer.
-const REMEMBERED: usize = 256;
+const REMEMBERED: usize = 32;
 
 /// The performance queries of one command buffer, with those of the secondaries that it executes.
 #[derive(Clone, Default)]

@@ -31,11 +31,21 @@ pub(super) struct History {
     /// Whether steps were dropped that a read might still see.
     forgotten: bool,
     generation: u32,
+    /// The generation that a copy has waited for, on the queue that issued it. Later copies there follow that one.
+    awaited: Option<u32>,
 }
 
 impl History {
     pub(super) fn latest(&self) -> Option<&Content> {
         self.steps.last().map(|step| &step.content)
+    }
+
+    /// Notes a copy on the queue of the latest issue, and returns whether it or one before it waits for that issue.
+    pub(super) fn note_copy(&mut self, wait: bool) -> bool {
+        if wait {
+            self.awaited = Some(self.generation);
+        }
+        self.awaited == Some(self.generation)
     }
 
     /// Whether it holds an issue that is not known to have finished.

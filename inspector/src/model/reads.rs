@@ -65,11 +65,14 @@ impl Builder {
             // Another thread's wait excuses the program, though it proves nothing against the driver.
             let excused = || run.is_none() && !history.expect(finished, None, wait).may_be_stale();
             let mut hazard = (expected.may_be_stale() && !excused()).then_some(Misuse::StaleRead);
+            let same_queue =
+                run.zip(expected.latest.as_ref()).is_some_and(|(run, it)| run.batch.queue == it.issue.batch.queue);
+            let awaited = same_queue && self.pools[pool].slots[query as usize].note_copy(wait);
             if let (Some(run), Some(latest), false) = (run, &expected.latest, wait) {
                 let issue = &latest.issue;
                 let barrier = issue.batch.queue == run.batch.queue && issue.id < run.queue.ordered_below;
                 if expected.state == State::Racing && !barrier {
-                    hazard = hazard.or(Some(Misuse::UnorderedCopy));
+                    hazard = hazard.or((!awaited).then_some(Misuse::UnorderedCopy));
                 } else if expected.state == State::Racing || !finished(&issue.batch) {
                     expected.state = State::Ordered;
                 }

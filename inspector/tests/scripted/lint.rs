@@ -75,6 +75,28 @@ fn each_mistake_is_found_and_its_correction_is_silent() {
 }
 
 #[test]
+fn shuffled_calls_with_extreme_numbers_never_panic() {
+    let groups = [r"<([^<>]*)>", r"\{([^{}]*)\}"].map(|pattern| Regex::new(pattern).unwrap());
+    let numbers = Regex::new(r"\b(query|firstQuery|queryCount|index|viewMask|stride|size|\w*[oO]ffset)=\w+").unwrap();
+    let bodies = CASES.iter().flat_map(|file| file.lines()).filter(|line| !line.starts_with(['#', '=', 's']));
+    let lines: Vec<_> =
+        bodies.map(|line| groups.iter().fold(line.into(), |line: String, it| choose(&line, it, 0))).collect();
+    let (mut rng, mut rules) = (fastrand::Rng::with_seed(7), BTreeSet::new());
+    for _ in 0..200 {
+        let body: Vec<_> = (0..25).map(|_| lines[rng.usize(..lines.len())].as_str()).collect();
+        let script = program(&body.join("\n"));
+        let script = numbers.replace_all(&script, |word: &Captures| match (rng.u8(0..8), &word[1]) {
+            (0, name @ ("stride" | "size" | "dstOffset" | "offset")) => format!("{name}={}", u64::MAX),
+            (0, name) => format!("{name}={}", u32::MAX),
+            _ => word[0].to_owned(),
+        });
+        // A pool of billions of slots is refused.
+        rules.extend(lint(&trace(&script), |_| {}).into_iter().flat_map(|report| report.counts.into_keys()));
+    }
+    assert!(rules.len() > Rule::ALL.len() / 2, "only {rules:?} were reached");
+}
+
+#[test]
 fn a_command_that_runs_many_times_is_reported_once_with_its_pool_and_submission() {
     let report = run("SetDebugUtilsObjectNameEXT objectType=QUERY_POOL objectHandle=QueryPool pObjectName=a\x1b[2J\n\
         $issue; $run; QueueSubmit +pSubmits pCommandBuffers=CommandBuffer");
