@@ -42,7 +42,10 @@ impl Report {
     pub fn write_text(&self, out: &mut dyn Write, style: TextStyle) -> io::Result<()> {
         writeln!(out, "captured on  {}\nreplayed on  {}", self.captured_on, self.replayed_on)?;
         self.write_times(out)?;
-        let mut findings: Vec<&Finding> = self.findings.iter().collect();
+        // A replay that gave nothing has one thing to say, and that is why. The trace's own violations still stand.
+        let worth_showing =
+            |finding: &&Finding| self.ran || self.error.is_none() || finding.verdict == Verdict::Violation;
+        let mut findings: Vec<&Finding> = self.findings.iter().filter(worth_showing).collect();
         findings.sort_by_key(|finding| finding.verdict);
         let mut shown: FxHashMap<(Verdict, &str), usize> = FxHashMap::default();
         for finding in findings {

@@ -46,6 +46,17 @@ fn an_early_end_sets_the_exit_status() {
 }
 
 #[test]
+fn a_refusal_is_one_message() {
+    let error = ReplayError { kind: ErrorKind::Unsupported, call: None, command: None, message: "no device".into() };
+    let refused = read(5, 5).with(|it| it.replayed = Replayed { error: Some(error), ..Replayed::default() }).report();
+    let mut text = Vec::new();
+    refused.write_text(&mut text, TextStyle::default()).unwrap();
+    let text = String::from_utf8(text).unwrap();
+    assert!(text.contains("cannot run the trace\n      no device\n") && !text.contains("SKIP"), "{text}");
+    assert_eq!(refused.counts.skipped, 1);
+}
+
+#[test]
 fn findings_are_cut_and_counts_are_not() {
     let program = Program::new(Kind::Occlusion).finished(5).with(|it| it.options.limit = 2);
     let report = program.get(0..5, WAIT, ok(&[1; 5]), ok(&[2; 5])).report();
