@@ -1,5 +1,6 @@
 //! Chores of the workspace: `cargo xtask --help`.
 
+mod bench;
 mod codegen;
 
 use std::path::Path;
@@ -9,6 +10,8 @@ use clap::Parser;
 /// Chores of the workspace.
 #[derive(Parser)]
 enum Task {
+    /// Times the plain program, vkqtrace and gfxreconstruct side by side.
+    Bench(bench::Args),
     /// Writes the tables and entry points that describe Vulkan, from vk.xml.
     Codegen(codegen::Args),
 }
@@ -20,6 +23,7 @@ fn root() -> &'static Path {
 
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
+        Task::Bench(args) => bench::run(&args),
         Task::Codegen(args) => codegen::run(&args),
     }
 }
