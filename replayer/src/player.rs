@@ -116,9 +116,7 @@ impl Player {
                     let owner = self.live().find(|device| device.has_memory(write.memory));
                     owner.ok_or_else(|| bad_trace("a write names memory that does not exist"))?.host_write(&write)?;
                 }
-                Event::Readback(readback) => {
-                    self.live().try_for_each(|device| device.await_readback(readback.call, readback.ordinal))?
-                }
+                Event::Readback(readback) => self.live().try_for_each(|device| device.await_readback(&readback))?,
                 Event::LinearImage(layout) => self.live().for_each(|device| device.linear_image(&layout)),
                 Event::Device(_) => {}
             }

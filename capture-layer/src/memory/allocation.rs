@@ -140,6 +140,8 @@ impl Allocation {
         self.mapping = Some(Mapping { range, address, watched });
         if self.shadow.is_none() {
             self.shadow = MmapOptions::new().len(self.size as usize).no_reserve_swap().map_anon().ok();
+            // A scattered write would otherwise cost two megabytes.
+            self.shadow.iter().for_each(|shadow| _ = shadow.advise(memmap2::Advice::NoHugePage));
         }
     }
 

@@ -281,7 +281,7 @@ impl Copies {
     pub fn hand_over(&mut self, mut take: impl FnMut(u64, u32, Snapshot)) {
         for executions in self.executions.values_mut() {
             // A queue runs in order, so the first that has not landed ends the search.
-            _ = executions.iter_mut().all(|execution| execution.hand_over(&mut take));
+            _ = executions.iter_mut().all(|execution| execution.hand_over(false, &mut take));
         }
     }
 
@@ -289,19 +289,16 @@ impl Copies {
     ///
     /// # Safety
     /// See the module.
-    pub unsafe fn collect(&mut self, take: impl FnMut(u64, u32, Snapshot)) {
-        self.hand_over(take);
+    pub unsafe fn collect(&mut self, mut take: impl FnMut(u64, u32, Snapshot)) {
         let mut done = Vec::new();
         for executions in self.executions.values_mut() {
-            while let Some(first) = executions.front() {
-                let signalled =
-                    || first.fence == vk::Fence::null() || self.device.get_fence_status(first.fence) == Ok(true);
-                if !(first.collected.0 == first.landings.len() && first.fence_is_submitted && signalled()) {
-                    break;
-                }
+            let is_signalled = |fence| fence == vk::Fence::null() || self.device.get_fence_status(fence) == Ok(true);
+            while executions.front().is_some_and(|first| first.fence_is_submitted && is_signalled(first.fence)) {
                 done.extend(executions.pop_front());
             }
         }
+        done.iter_mut().for_each(|execution| _ = execution.hand_over(true, &mut take));
+        self.hand_over(take);
         for Execution { family, landings, fence, .. } in done {
             if fence != vk::Fence::null() {
                 self.spares.give_back(family, landings.iter().filter_map(|it| Some(it.mover.as_ref()?.0)), fence);
@@ -329,10 +326,11 @@ impl Copies {
 }
 
 impl Execution {
-    /// Hands over the landings that are done. Returns whether all are.
-    fn hand_over(&mut self, take: &mut impl FnMut(u64, u32, Snapshot)) -> bool {
+    /// Hands over the landings that are done, or all if it has `finished`. Returns whether none is left.
+    fn hand_over(&mut self, finished: bool, take: &mut impl FnMut(u64, u32, Snapshot)) -> bool {
         while let Some(Landing { copies, mover }) = self.landings.get(self.collected.0) {
             let mut rest = match mover {
+                Some((_, buffer)) if buffer.first_word() == 0 && finished => &[],
                 Some((_, buffer)) if buffer.first_word() == 0 => return false,
                 Some((_, buffer)) => &buffer.bytes()[MARKER as usize..],
                 None if !self.fence_is_submitted => return false,
@@ -340,6 +338,9 @@ impl Execution {
             };
             for copy in copies {
                 let snapshot = match copy {
+                    Ok(_) if rest.is_empty() => {
+                        Snapshot::Missing("the driver finished its submission without running it".into())
+                    }
                     Ok(window) => {
                         let bytes = rest.split_off(..window.len as usize).unwrap_or_default().to_vec();
                         Snapshot::Taken { result: 0, first: window.first, bytes }

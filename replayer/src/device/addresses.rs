@@ -14,7 +14,7 @@ hooks! {
     GetBufferDeviceAddress => |device, step| {
         let buffer = step.args.args().field("pInfo").field("buffer").u64();
         let (captured, replayed) = both(device, step)?;
-        device.addresses.insert(buffer, captured, device.memory.buffer_size(buffer), replayed);
+        device.addresses.insert(captured, device.memory.buffer_size(buffer), replayed);
         Ok(())
     },
     GetAccelerationStructureDeviceAddressKHR => |device, step| {
@@ -31,17 +31,28 @@ hooks! {
     CmdUpdateBuffer => |device, step| inline(device, step, |args| (args.field("dstOffset"), args.field("pData"))),
 }
 
+/// Bytes in the handle of a ray-tracing shader group, and its alignment in a table.
+pub const GROUP_HANDLE: usize = 32;
+type Group = [u8; GROUP_HANDLE];
+
+/// Which way to translate.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Towards {
+    Replay,
+    Capture,
+}
+
 #[derive(Default)]
 pub struct Addresses {
     /// By captured range, what to add to an address.
     forward: RangeMap<u64, u64>,
     /// By the replay's range, what to take away.
     back: RangeMap<u64, u64>,
-    /// By captured buffer, its captured range and the shift.
-    buffers: FxHashMap<u64, (std::ops::Range<u64>, u64)>,
     /// An acceleration structure's address need not lie in its buffer.
     structures: FxHashMap<u64, u64>,
     structures_back: FxHashMap<u64, u64>,
+    /// The handles of shader groups that differ here, by captured handle and by the replay's.
+    groups: [FxHashMap<Group, Group>; 2],
 }
 
 fn shifted(range: &std::ops::Range<u64>, shift: u64) -> Option<std::ops::Range<u64>> {
@@ -51,21 +62,28 @@ fn shifted(range: &std::ops::Range<u64>, shift: u64) -> Option<std::ops::Range<u
 impl Addresses {
     #[inline(always)]
     pub fn is_empty(&self) -> bool {
-        self.buffers.is_empty() && self.structures.is_empty()
+        self.forward.is_empty() && self.structures.is_empty()
     }
 
-    fn insert(&mut self, buffer: u64, captured: u64, size: u64, replayed: u64) {
+    /// A range outlasts its buffer, which another may overlap, until a later one takes its place.
+    fn insert(&mut self, captured: u64, size: u64, replayed: u64) {
         let (range, shift) = (captured..captured.saturating_add(size), replayed.wrapping_sub(captured));
         if let Some(there) = shifted(&range, shift).filter(|_| captured != 0 && !range.is_empty()) {
-            self.forward.insert(range.clone(), shift);
+            self.forward.insert(range, shift);
             self.back.insert(there, shift);
-            self.buffers.insert(buffer, (range, shift));
         }
     }
 
-    /// A destroyed buffer's range stays, since another buffer may overlap it, until a later one takes its place.
-    pub fn buffer_destroyed(&mut self, buffer: u64) {
-        self.buffers.remove(&buffer);
+    pub fn group(&mut self, captured: Group, here: Group) {
+        if captured != here {
+            self.groups[Towards::Replay as usize].insert(captured, here);
+            self.groups[Towards::Capture as usize].insert(here, captured);
+        }
+    }
+
+    /// The size and alignment of what is translated as one.
+    pub fn unit(&self) -> u64 {
+        if self.groups[0].is_empty() { 8 } else { GROUP_HANDLE as u64 }
     }
 
     /// The replay's address for a captured one. Any other number stays as it is.
@@ -76,13 +94,18 @@ impl Addresses {
     }
 
     /// The captured address for one of the replay's.
-    pub fn back(&self, word: u64) -> u64 {
+    fn back(&self, word: u64) -> u64 {
         let shift = || self.back.get(&word).or_else(|| self.back.get(&word.wrapping_sub(1)));
         self.structures_back.get(&word).copied().unwrap_or_else(|| word.wrapping_sub(shift().copied().unwrap_or(0)))
     }
 
-    /// Translates each whole word of `bytes`.
-    pub fn translate(&self, bytes: &mut [u8], one: fn(&Self, u64) -> u64) {
+    /// Translates each whole address and group handle in `bytes`, which start at a multiple of [`Self::unit`].
+    pub fn translate(&self, bytes: &mut [u8], towards: Towards) {
+        let one = if towards == Towards::Replay { Self::forward } else { Self::back };
+        let groups = &self.groups[towards as usize];
+        if !groups.is_empty() {
+            bytes.as_chunks_mut().0.iter_mut().for_each(|group| *group = *groups.get(group).unwrap_or(group));
+        }
         // Most words are nowhere near any address.
         let ends = [&self.forward, &self.back]
             .into_iter()
@@ -111,10 +134,10 @@ unsafe fn both(device: &mut Device, step: &mut Step) -> Result<(vk::DeviceAddres
 unsafe fn inline(device: &mut Device, step: &mut Step, find: fn(View) -> (View, View)) -> Result {
     if !device.addresses.is_empty() {
         let (offset, bytes) = find(step.args.args());
-        let aligned = (offset.u64().wrapping_neg() as usize % 8..bytes.len()).step_by(8);
-        for (place, value) in aligned.filter_map(|at| bytes.word_at(at)).collect::<Vec<_>>() {
-            step.args.set(place, device.addresses.forward(value));
-        }
+        let lead = (offset.u64() % device.addresses.unit()) as usize;
+        let mut translated = [&[0; GROUP_HANDLE][..lead], bytes.bytes()].concat();
+        device.addresses.translate(&mut translated, Towards::Replay);
+        step.args.set_bytes(bytes.place(), &translated[lead..]);
     }
     device.pass(step)
 }

@@ -84,6 +84,7 @@ impl Device {
             queues: Default::default(),
             probes: Default::default(),
             swapchains: Default::default(),
+            tracing: Default::default(),
         };
         device.handles.insert(handle::Device, captured.handle, device.functions.handle().as_raw());
         Ok(device)

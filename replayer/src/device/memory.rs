@@ -40,7 +40,6 @@ hooks! {
     DestroyBuffer => |device, step| {
         let raw = step.word(1);
         device.pass(step)?;
-        device.addresses.buffer_destroyed(raw);
         let bound = device.memory.buffers.remove(&raw).map(|buffer| buffer.bound);
         device.memory.release(&device.functions, bound.unwrap_or_default());
         Ok(())

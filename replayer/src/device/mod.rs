@@ -20,6 +20,7 @@ mod queries;
 mod screenshot;
 mod submit;
 mod swapchain;
+mod tracing;
 mod waits;
 mod writes;
 
@@ -87,7 +88,9 @@ impl Actions {
     pub fn new() -> Actions {
         let lists =
             [addresses::HOOKS, create::HOOKS, descriptors::HOOKS, families::HOOKS, memory::HOOKS, objects::HOOKS];
-        let hooks = [lists.concat(), [queries::HOOKS, submit::HOOKS, swapchain::HOOKS, waits::HOOKS].concat()].concat();
+        let hooks =
+            [lists.concat(), [queries::HOOKS, submit::HOOKS, swapchain::HOOKS, tracing::HOOKS, waits::HOOKS].concat()]
+                .concat();
         let action = |command: &Command| match hooks
             .iter()
             .find(|(id, _)| Command::of(*id).canonical() == command.canonical())
@@ -123,6 +126,7 @@ pub struct Device {
     queues: submit::Queues,
     probes: waits::Probes,
     swapchains: swapchain::Swapchains,
+    tracing: tracing::Tracing,
 }
 
 impl Device {

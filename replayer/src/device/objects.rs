@@ -4,6 +4,7 @@ use ash::vk::{self, Handle};
 use rustc_hash::FxHashMap;
 use trace_format::api::{Command, cmd, handle};
 
+use super::tracing::Owner;
 use super::{Device, Step, hooks};
 use crate::stop::Result;
 
@@ -31,7 +32,7 @@ hooks! {
             step.set(0, |args| args.field("pBeginInfo").field("pInheritanceInfo").field("pipelineStatistics"));
         }
         device.link(step)?;
-        device.copies.forget(Handle::from_raw(step.word(0)));
+        forget(device, step.word(0));
         device.invoke(step)
     },
     CreatePipelineCache => |device, step| {
@@ -88,11 +89,17 @@ unsafe fn allocate(device: &mut Device, step: &mut Step) -> Result {
     device.pass(step)
 }
 
+/// Lets go of what the replay added to one of its command buffers.
+unsafe fn forget(device: &mut Device, commands: u64) {
+    device.copies.forget(Handle::from_raw(commands));
+    device.tracing.release(&device.functions, Owner::Commands(commands));
+}
+
 /// Forgets a command buffer, unless its handle has since become another pool's.
-fn free(device: &mut Device, pool: u64, commands: u64) {
+unsafe fn free(device: &mut Device, pool: u64, commands: u64) {
     if device.objects.command_buffers.get(&commands) == Some(&pool) {
         device.objects.command_buffers.remove(&commands);
-        device.copies.forget(Handle::from_raw(device.handles.get(handle::CommandBuffer, commands).unwrap_or(0)));
+        forget(device, device.handles.get(handle::CommandBuffer, commands).unwrap_or(0));
         device.handles.remove(handle::CommandBuffer, commands);
     }
 }

@@ -10,8 +10,9 @@ use trace_format::query::PoolShape;
 use trace_format::records::{self, QueueFamily, Readback, Snapshot};
 
 use super::families::Families;
+use super::tracing::Tracing;
 use super::{Device, Step, hooks};
-use crate::channel::Message;
+use crate::channel::{Message, Outlet};
 use crate::stop::Result;
 
 hooks! {
@@ -141,6 +142,9 @@ unsafe fn create(device: &mut Device, step: &mut Step) -> Result {
         device.pass(step)?;
     }
     let shape = if let Err(why) = support { Err(why) } else { Ok(pool_shape(step.native(1)?)) };
+    if shape.as_ref().is_ok_and(|it| it.ty == vk::QueryType::ACCELERATION_STRUCTURE_COMPACTED_SIZE_KHR) {
+        device.tracing.readbacks.get_or_insert_default();
+    }
     device.queries.pools.insert(raw, shape);
     Ok(())
 }
@@ -158,6 +162,13 @@ fn without_wait(device: &Device, step: &mut Step, flags: &'static str) -> bool {
             .note(format!("call {call}, {name}, waits for a query that nothing issues, so it was run without WAIT"));
     }
     endless
+}
+
+fn send(outlet: &Outlet, tracing: &mut Tracing, readback: Readback) {
+    if let Some(kept) = &mut tracing.readbacks {
+        kept.insert((readback.call, readback.ordinal), readback.snapshot.clone());
+    }
+    outlet.send(Message::Readback(readback));
 }
 
 unsafe fn get(device: &mut Device, step: &mut Step) -> Result {
@@ -186,7 +197,7 @@ unsafe fn get(device: &mut Device, step: &mut Step) -> Result {
         }
         Err(why) => Snapshot::Missing(why),
     };
-    device.host.outlet.send(Message::Readback(Readback { call: step.call.number, ordinal: 0, snapshot }));
+    send(device.host.outlet, &mut device.tracing, Readback { call: step.call.number, ordinal: 0, snapshot });
     Ok(())
 }
 
@@ -226,7 +237,7 @@ impl Device {
         let (Queries { plans, calls, .. }, outlet) = (&mut self.queries, self.host.outlet);
         let take = |id, index, snapshot| {
             let Some(&(call, first, count)) = plans.get(&id) else { return };
-            outlet.send(Message::Readback(Readback { call, ordinal: first + index, snapshot }));
+            send(outlet, &mut self.tracing, Readback { call, ordinal: first + index, snapshot });
             calls.entry(call).and_modify(|(_, sent)| *sent += 1);
             if index + 1 == count {
                 plans.remove(&id);
@@ -237,7 +248,8 @@ impl Device {
     }
 
     /// At this point of the capture, this copy had run. So it can be waited for here.
-    pub fn await_readback(&mut self, call: u64, ordinal: u32) -> Result {
+    pub fn await_readback(&mut self, captured: &Readback) -> Result {
+        let Readback { call, ordinal, .. } = *captured;
         let is_due = |device: &Device| {
             device.queries.calls.get(&call).is_some_and(|(submitted, sent)| (*sent..*submitted).contains(&ordinal))
         };
@@ -250,6 +262,7 @@ impl Device {
             unsafe { self.wait_until(true, has_landed) }?;
             self.collect();
         }
+        self.tracing.compare((call, ordinal), &captured.snapshot);
         Ok(())
     }
 }

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use trace_format::container::{Certainty, HostWrite};
 
 use super::Device;
-use super::addresses::Addresses;
+use super::addresses::Towards;
 use crate::stop::{Result, bad_trace};
 
 /// Bytes in which this device had written something else than an uncertain write holds.
@@ -32,9 +32,9 @@ impl Device {
         unsafe { allocation.mirror(&self.functions, &self.memory.allocator, u32::MAX) }?;
 
         // A write may hold only the half of an address that changed, so it is widened to whole words.
-        let translates = !self.addresses.is_empty();
+        let (translates, unit) = (!self.addresses.is_empty(), self.addresses.unit());
         let range = if translates {
-            write.offset / 8 * 8..end.saturating_add(end.wrapping_neg() % 8).min(allocation.size)
+            write.offset / unit * unit..end.saturating_add(end.wrapping_neg() % unit).min(allocation.size)
         } else {
             write.offset..end
         };
@@ -43,9 +43,9 @@ impl Device {
                 return Cow::Borrowed(bytes);
             }
             let mut whole = allocation.read(range.clone());
-            self.addresses.translate(&mut whole, Addresses::back);
+            self.addresses.translate(&mut whole, Towards::Capture);
             whole[(write.offset - range.start) as usize..][..write.bytes.len()].copy_from_slice(bytes);
-            self.addresses.translate(&mut whole, Addresses::forward);
+            self.addresses.translate(&mut whole, Towards::Replay);
             Cow::Owned(whole)
         };
         let new = for_replay(write.bytes);

@@ -45,8 +45,13 @@ impl Decoded {
         self.number(handle.at, 8)
     }
 
+    /// Overwrites the start of an array of bytes.
+    pub fn set_bytes(&mut self, place: Place, bytes: &[u8]) {
+        self.put(place.at, &bytes[..bytes.len().min(place.size)]);
+    }
+
     /// Overwrites a number. An absent field stays absent.
     pub fn set(&mut self, place: Place, value: u64) {
-        self.put(place.at, &value.to_le_bytes()[..place.size]);
+        self.set_bytes(place, &value.to_le_bytes());
     }
 }

@@ -233,10 +233,10 @@ impl<'a> View<'a> {
         Some((Place { at: self.at + offset, size: 8 }, u64::from_le_bytes(*word)))
     }
 
-    /// Where this number lies.
+    /// Where this number, or this array of bytes, lies.
     pub fn place(self) -> Place {
         match self.kind() {
-            Kind::Scalar(ty) => Place { at: self.at, size: ty.size() },
+            Kind::Scalar(_) | Kind::List(Ty::U8) => Place { at: self.at, size: self.bytes().len() },
             _ => Place { at: 0, size: 0 },
         }
     }
