@@ -1,7 +1,7 @@
 //! The programs that `cargo xtask bench` times: `vkq-workloads NAME [TIMES]`, where `TIMES` multiplies the length.
 
 use ash::vk::{self, BufferUsageFlags as Usage, QueryResultFlags as Flags};
-use vkqtrace_tests::gpu::{Buffer, Canvas, Cmd, Gpu, Place, Rect, Style};
+use vkqtrace_tests::gpu::{Buffer, Cmd, Gpu, Place, Rect, Style};
 
 const MIB: u64 = 1 << 20;
 
@@ -64,7 +64,8 @@ fn calls(times: u64, threads: u64) {
     // SAFETY: the description is complete.
     let layout =
         gpu.own(unsafe { gpu.device.create_pipeline_layout(&info, None) }, ash::Device::destroy_pipeline_layout);
-    let mut canvas = Canvas { layout, ..gpu.canvas() };
+    let mut canvas = gpu.canvas();
+    canvas.layout = layout;
     canvas.pipeline = gpu.graphics_pipeline(&canvas, Style::default(), |_| {});
     let vertices = gpu.buffer(MIB, Usage::VERTEX_BUFFER, Place::Device);
 
