@@ -86,6 +86,8 @@ modes! {
     OtherClock = "other-clock",
     /// Results stay unavailable until the host waits, or has asked three times.
     Late = "late",
+    /// The sizes, times and byte counts of `more-query-types` are three times as large.
+    LargerAmounts = "larger-amounts",
     /// A graphics card's memory types, alignments, row pitches and queue families, all enforced.
     Card = "card",
     /// The query types that no CPU driver has.

@@ -94,7 +94,7 @@ impl Invented {
     }
 
     pub fn values(&self, query: u64) -> Vec<u64> {
-        let amount = 1000 * (query + 1) * if is_on(Mode::Card) { 3 } else { 1 };
+        let amount = 1000 * (query + 1) * if is_on(Mode::LargerAmounts) { 3 } else { 1 };
         match self {
             Self::Counters(indices) => indices.iter().map(|&index| COUNTERS[counter_at(index as usize)].3).collect(),
             // The offset, the bytes written, and whether anything was overridden.

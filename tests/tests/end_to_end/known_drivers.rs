@@ -32,6 +32,14 @@ fn lavapipe_misplaces_the_availability_of_unissued_statistics() {
 }
 
 #[test]
+fn mesa_22_counts_more_fragments_with_each_get() {
+    let trace = Trace::capture("counters::statistics_layouts get", Driver::LAVAPIPE25);
+    let report = trace.replay(Driver::LAVAPIPE22);
+    let finding = report.assert_fails("unstable");
+    assert!(finding["side"] == "replayed" && finding["message"].to_string().contains("fragment"), "{report}");
+}
+
+#[test]
 fn availability_2_matches_availability_1() {
     let trace = Trace::capture("occlusion::precise", Driver::SWIFTSHADER);
     let report = trace.replay(Driver::LAVAPIPE22);

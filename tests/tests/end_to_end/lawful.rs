@@ -47,3 +47,24 @@ fn all_at_once() {
         Trace::capture(program, Driver::SWIFTSHADER).replay(everything).assert_passes();
     }
 }
+
+#[test]
+fn amounts_may_differ_between_devices_and_not_on_one() {
+    for (program, rule) in [
+        ("offered::structure_size_nv", "structure.size"),
+        ("offered::micromap_sizes", "structure.size"),
+        ("offered::encode_feedback", "encode.feedback"),
+    ] {
+        let trace = Trace::capture(program, PLAIN.with("more-query-types"));
+        let elsewhere = trace.replay(PLAIN.with("more-query-types,larger-amounts,card"));
+        elsewhere.assert_passes();
+        assert_eq!(elsewhere.findings(rule).len(), trace.slots().len(), "{elsewhere}");
+        trace.replay(PLAIN.with("more-query-types,larger-amounts")).assert_fails(rule);
+    }
+}
+
+#[test]
+fn elapsed_time_may_differ() {
+    let trace = Trace::capture("offered::elapsed_time", PLAIN.with("more-query-types"));
+    trace.replay(PLAIN.with("more-query-types,larger-amounts")).assert_passes();
+}

@@ -82,7 +82,7 @@ cases! {
     unused_features: across(&Run::program("occlusion::unused_features"), MESA, ALL);
 
     statistics: valid("counters::statistics", MESA);
-    statistics_layouts: valid("counters::statistics_layouts", MESA);
+    statistics_layouts: valid("counters::statistics_layouts", MESA25);
     timestamps: valid("counters::timestamps", ALL);
     feedback: valid("counters::feedback", MESA);
     streams: valid("counters::streams", MESA);
@@ -106,10 +106,11 @@ cases! {
     imported_semaphore: cleansed("waiting::imported_semaphore", &[Driver::SWIFTSHADER], ALL);
     timeline: tracked("waiting::timeline", ALL);
     polls: tracked("waiting::polls", ALL);
-    racing_get: valid("waiting::racing get", ALL);
-    racing_copy: valid("waiting::racing copy", ALL);
-    partial_get: valid("waiting::partial get", ALL);
-    partial_copy: valid("waiting::partial copy", ALL);
+    // SwiftShader calls a query available as soon as it has begun.
+    racing_get: valid("waiting::racing get", MESA);
+    racing_copy: valid("waiting::racing copy", MESA);
+    partial_get: valid("waiting::partial get", MESA);
+    partial_copy: valid("waiting::partial copy", MESA);
 
     suballocated: tracked("memory::suballocated", ALL);
     aliased: valid("memory::aliased", ALL);
@@ -135,7 +136,8 @@ cases! {
     ignored_in_push: valid("ignored::push", MESA);
     ignored_in_commands: valid("ignored::commands", ALL);
     ignored_in_resources: cleansed("ignored::resources", ALL, ALL);
-    ignored_in_pipelines: cleansed("ignored::pipelines", MESA, ALL);
+    // SwiftShader never finishes this program's queries.
+    ignored_in_pipelines: cleansed("ignored::pipelines", MESA, MESA);
     ignored_in_mesh_pipeline: cleansed("ignored::mesh_pipeline", MESA25, MESA25);
 
     system_call: tracked("mapping::system_call", ALL);

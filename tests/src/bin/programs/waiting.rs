@@ -76,7 +76,8 @@ pub fn polls() {
                 _ => {
                     gpu.submit(gpu.record(work), vk::Fence::null());
                     poll(|| {
-                        let slots = gpu.get(pool.all().without(Flags::WAIT));
+                        // SwiftShader's availability word is set too early, and its result code is not.
+                        let slots = gpu.get(pool.all().without(Flags::WAIT | Flags::WITH_AVAILABILITY));
                         slots.report_available(&[rect]);
                         slots.are_available()
                     });
