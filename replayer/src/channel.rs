@@ -8,6 +8,7 @@ use memmap2::MmapRaw;
 use serde::{Deserialize, Serialize};
 use trace_format::api::{COMMANDS, Command};
 use trace_format::container::{MAX_RECORD, pack, unpack};
+use trace_format::execution::Execution;
 use trace_format::records::{Device, Readback, ReplayError};
 
 use crate::Options;
@@ -17,6 +18,8 @@ use crate::Options;
 pub enum Message {
     Device(Box<Device>),
     Readback(Readback),
+    /// From a probing replay.
+    Counted(Vec<Execution>),
     Note(String),
     /// The command line is at fault.
     Usage(String),
@@ -49,14 +52,14 @@ const COMMAND_BITS: u32 = 12;
 pub struct Shared(MmapRaw);
 
 impl Shared {
-    /// Fills `file` for a worker.
-    pub fn create(mut file: &File, options: &Options) -> io::Result<Shared> {
-        file.write_all(&[&[0; WORDS], &pack(options)[..]].concat())?;
+    /// Fills `file` for a worker, which may be to probe.
+    pub fn create(mut file: &File, options: &Options, probe: bool) -> io::Result<Shared> {
+        file.write_all(&[&[0; WORDS], &pack(&(options, probe))[..]].concat())?;
         MmapRaw::map_raw(file).map(Shared)
     }
 
     /// In the worker.
-    pub fn open(file: &File) -> Option<(Shared, Options)> {
+    pub fn open(file: &File) -> Option<(Shared, (Options, bool))> {
         let map = MmapRaw::map_raw(file).ok().filter(|map| map.len() > WORDS)?;
         // SAFETY: nobody changes the bytes after the words.
         let options = unpack(unsafe { std::slice::from_raw_parts(map.as_ptr().add(WORDS), map.len() - WORDS) })?;

@@ -19,7 +19,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-pub use watchdog::{Failure, replay};
+pub use watchdog::{Failure, probe, replay};
 pub use worker::work;
 
 /// What to replay, and how. Paths are `OsString`s because those need not be UTF-8 on their way to the worker.

@@ -11,7 +11,7 @@ use trace_format::{Call, Decoded, Event, Trace, records};
 
 use crate::Options;
 use crate::channel::Outlet;
-use crate::device::{Actions, Device, Step};
+use crate::device::{Actions, Device, Step, Survey};
 use crate::loader::Loader;
 use crate::stop::{Result, bad_trace};
 
@@ -23,6 +23,8 @@ pub struct Host {
     pub offer: Offer,
     pub options: Options,
     pub outlet: &'static Outlet,
+    /// Only in a probing replay.
+    pub survey: Option<Survey>,
 }
 
 impl Host {
@@ -37,7 +39,7 @@ impl Host {
         let find =
             |name: &CStr| unsafe { loader.entry.get_instance_proc_addr(loader.instance.handle(), name.as_ptr()) };
         let table = Table::load(|command, name| if command.is_device_level() { None } else { find(name) });
-        Host { loader, table, physical, offer, options, outlet }
+        Host { loader, table, physical, offer, options, outlet, survey: None }
     }
 
     /// Describes the replay device as `info` created it, under the captured `handle`.
@@ -93,7 +95,7 @@ impl Player {
     pub fn new(host: &'static Host, adapter: Option<Adapter>) -> Player {
         Player {
             host,
-            actions: Actions::new(),
+            actions: if host.survey.is_some() { Actions::probing() } else { Actions::new() },
             adapter,
             args: host.decoder(),
             devices: Vec::new(),
@@ -122,7 +124,7 @@ impl Player {
             }
         }
         self.live().for_each(Device::report_uncertain_writes);
-        Ok(())
+        self.live().try_for_each(Device::finish_probing)
     }
 
     #[inline(always)]

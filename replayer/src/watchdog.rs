@@ -6,6 +6,7 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashSet;
+use trace_format::execution::Execution;
 use trace_format::records::{ErrorKind, ReplayError, Replayed};
 
 use crate::channel::{Message, Shared};
@@ -28,9 +29,28 @@ pub enum Failure {
 
 /// Replays a trace in the process that `worker` starts, which must call [`crate::work`].
 /// `progress` is told the number of the running call now and then.
-pub fn replay(mut worker: Command, options: &Options, mut progress: impl FnMut(u64)) -> Result<Replayed, Failure> {
+pub fn replay(worker: Command, options: &Options, progress: impl FnMut(u64)) -> Result<Replayed, Failure> {
+    watch(worker, options, None, progress)
+}
+
+/// As [`replay`], but counts the work of each draw and dispatch in place of the program's own queries.
+pub fn probe(
+    worker: Command,
+    options: &Options,
+    progress: impl FnMut(u64),
+) -> Result<(Replayed, Vec<Execution>), Failure> {
+    let mut executions = Vec::new();
+    Ok((watch(worker, options, Some(&mut executions), progress)?, executions))
+}
+
+fn watch(
+    mut worker: Command,
+    options: &Options,
+    mut executions: Option<&mut Vec<Execution>>,
+    mut progress: impl FnMut(u64),
+) -> Result<Replayed, Failure> {
     let file = os::anonymous_file()?;
-    let shared = Shared::create(&file, options)?;
+    let shared = Shared::create(&file, options, executions.is_some())?;
     os::tether(&mut worker);
     let mut child = worker.stdin(file).stdout(Stdio::piped()).spawn()?;
     let (sender, messages) = mpsc::channel();
@@ -46,6 +66,7 @@ pub fn replay(mut worker: Command, options: &Options, mut progress: impl FnMut(u
         match messages.recv_timeout(LOOK_EVERY) {
             Ok(Message::Device(device)) => replayed.devices.push(*device),
             Ok(Message::Readback(readback)) => replayed.readbacks.push(readback),
+            Ok(Message::Counted(more)) => executions.iter_mut().for_each(|all| all.extend_from_slice(&more)),
             Ok(Message::Note(text)) if noted.insert(text.clone()) && noted.len() <= MAX_NOTES => {
                 replayed.notes.push(text)
             }

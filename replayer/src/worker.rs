@@ -9,6 +9,7 @@ use trace_format::Trace;
 use trace_format::records::{ErrorKind, ReplayError};
 
 use crate::channel::{Message, Outlet, Shared};
+use crate::device::Survey;
 use crate::loader::{Loader, LoaderError};
 use crate::player::{Host, Player};
 use crate::stop::{Result, Stop, bad_trace, unsupported};
@@ -17,13 +18,13 @@ use crate::{Options, os, validation};
 /// The whole of a worker process. It returns only if [`crate::replay`] did not start the process.
 pub fn work() {
     let Ok((input, pipe)) = os::take_streams() else { return };
-    let Some((shared, options)) = Shared::open(&input) else { return };
+    let Some((shared, (options, probe))) = Shared::open(&input) else { return };
     let outlet: &'static Outlet = Box::leak(Box::new(Outlet { shared, pipe: Mutex::new(pipe) }));
     // A fault of ours is no driver's crash.
     std::panic::set_hook(Box::new(move |panic| {
         end(outlet, Some(at_running_call(outlet, bad_trace(format!("vkqtrace itself failed: {panic}")))))
     }));
-    end(outlet, run(outlet, options).err())
+    end(outlet, run(outlet, options, probe).err())
 }
 
 fn end(outlet: &Outlet, error: Option<ReplayError>) -> ! {
@@ -68,10 +69,11 @@ fn open_host(outlet: &'static Outlet, options: Options) -> Result<Host> {
     Ok(Host::new(loader, physical, offer, options, outlet))
 }
 
-fn run(outlet: &'static Outlet, options: Options) -> std::result::Result<(), ReplayError> {
+fn run(outlet: &'static Outlet, options: Options, probe: bool) -> std::result::Result<(), ReplayError> {
     let stopped = |stop| at_running_call(outlet, stop);
-    let host = open_host(outlet, options).map_err(stopped)?;
+    let mut host = open_host(outlet, options).map_err(stopped)?;
     let trace = unwatched(outlet, || Trace::open(&host.options.trace)).map_err(|error| stopped(error.into()))?;
+    host.survey = probe.then(|| unwatched(outlet, || Survey::of(&trace))).transpose().map_err(stopped)?;
     let here = host.describe_plainly();
     let mut adapter = None;
     // A device can do all that it did at capture, and the check is a whole pass over the trace.

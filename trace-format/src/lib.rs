@@ -6,6 +6,7 @@
 pub mod api;
 pub mod call;
 pub mod container;
+pub mod execution;
 pub mod native;
 pub mod objects;
 pub mod progress;

@@ -8,6 +8,7 @@ const ARENA: u64 = 1 << 20;
 
 /// One mapped buffer.
 pub struct Buffer {
+    /// The buffer.
     pub handle: vk::Buffer,
     /// The address of its first byte.
     address: usize,
@@ -47,6 +48,7 @@ pub struct Buffers {
 }
 
 impl Buffers {
+    /// For a device with this memory.
     pub fn new(memory: vk::PhysicalDeviceMemoryProperties) -> Self {
         Buffers { memory, arenas: Vec::new(), current: (0, 0, 0), all: Vec::new(), free: FxHashMap::default() }
     }
@@ -87,10 +89,13 @@ impl Buffers {
         }
     }
 
+    /// Takes back a buffer that the device is done with.
     pub fn give_back(&mut self, buffer: Buffer) {
         self.free.entry(buffer.size).or_default().push(buffer);
     }
 
+    /// Destroys them.
+    ///
     /// # Safety
     /// The device is done with every buffer, and none is used again.
     pub unsafe fn destroy(&mut self, device: &ash::Device) {

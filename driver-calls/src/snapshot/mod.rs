@@ -9,6 +9,7 @@ use ash::vk;
 use trace_format::api::cmd;
 use trace_format::query::PoolShape;
 
+pub use buffers::{Buffer, Buffers};
 pub use copy::{Copies, Plan};
 pub use get::Get;
 pub use spares::{SetLoaderData, Spares};

@@ -35,7 +35,8 @@ impl Device {
     /// Replays a `vkCreateDevice` that made `captured`.
     pub fn create(host: &'static Host, step: &mut Step, captured: &records::Device) -> Result<Device> {
         let instance = &host.loader.instance;
-        let mut fitted = host.offer.fit_device(step.call.decode(&mut Decoded::default())?, &[]);
+        let also = if host.survey.is_some() { super::probing::FEATURES } else { &[] };
+        let mut fitted = host.offer.fit_device(step.call.decode(&mut Decoded::default())?, also);
         if !fitted.dropped.is_empty() {
             let (shown, rest) = fitted.dropped.split_at(fitted.dropped.len().min(NAMED_IN_A_NOTE));
             let more = if rest.is_empty() { String::new() } else { format!(" and {} more", rest.len()) };
@@ -83,6 +84,7 @@ impl Device {
             progress: Default::default(),
             queues: Default::default(),
             probes: Default::default(),
+            probing: host.survey.as_ref().map(|survey| super::probing::Probing::new(survey, properties)),
             swapchains: Default::default(),
             tracing: Default::default(),
         };

@@ -16,6 +16,7 @@ mod handles;
 mod memory;
 mod objects;
 mod placement;
+mod probing;
 mod queries;
 mod screenshot;
 mod submit;
@@ -31,6 +32,7 @@ use trace_format::api::{COMMANDS, Command, HANDLES, Order, Returns, Ty, cmd, han
 use trace_format::progress::Progress;
 use trace_format::{Call, Decoded};
 
+pub use self::probing::Survey;
 use crate::player::Host;
 use crate::stop::{Result, bad_trace, unsupported};
 
@@ -125,6 +127,7 @@ pub struct Device {
     progress: Progress,
     queues: submit::Queues,
     probes: waits::Probes,
+    probing: Option<Box<probing::Probing>>,
     swapchains: swapchain::Swapchains,
     tracing: tracing::Tracing,
 }

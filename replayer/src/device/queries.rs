@@ -98,6 +98,11 @@ impl Queries {
         self.pools.get(&pool).is_some_and(std::result::Result::is_err)
     }
 
+    /// Leaves out a pool that is being created.
+    pub fn leave_out(&mut self, pool: u64, why: &str) {
+        self.pools.insert(pool, Err(why.into()));
+    }
+
     fn spoil(&mut self, pool: u64, why: &str) {
         self.pools.entry(pool).and_modify(|it| *it = it.clone().and(Err(why.into())));
     }

@@ -180,8 +180,9 @@ impl Device {
         self.collect();
         self.prepare_semaphores(&submission)?;
         let id = self.queries.next_id();
-        let plan = self.copies.plan(id, self.families.of_queue(queue), &submission);
+        let mut plan = self.copies.plan(id, self.families.of_queue(queue), &submission);
         self.queries.planned(id, piece.call, plan.count);
+        self.plan_probes(piece.call, &submission, &mut plan.insertions)?;
         let mut result = Ok(0);
         submission.with_insertions(&plan.insertions, |words| {
             result = self.call(piece.command, words);
@@ -189,6 +190,7 @@ impl Device {
         });
         result?;
         submission.enter(&mut self.progress);
+        self.probes_submitted(queue)?;
         if plan.count > 0 {
             if !plan.fence.is_null() {
                 self.functions.queue_submit(queue, &[], plan.fence)?;

@@ -26,6 +26,7 @@ pub struct HandleUse {
 /// The arguments of one call. Reusing one for many calls saves allocations.
 ///
 /// Each block that a pointer leads to is preceded by a word with its number of elements.
+#[derive(Clone)]
 pub struct Decoded {
     pub(super) command: &'static Command,
     pub(super) words: Vec<u64>,
