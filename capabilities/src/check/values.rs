@@ -22,7 +22,10 @@ pub(super) const FEATURES: &[(&str, &str)] = &[
     ("vkCmdDrawMulti", "multiDraw"),
     ("vkCmdPipelineBarrier2", "synchronization2"),
     ("vkCmdPushDescriptorSet", "pushDescriptor"),
+    ("vkCmdSetLogicOpEXT", "extendedDynamicState2LogicOp shaderObject"),
+    ("vkCmdSetPatchControlPointsEXT", "extendedDynamicState2PatchControlPoints shaderObject"),
     ("vkCmdSetRenderingAttachmentLocations", "dynamicRenderingLocalRead"),
+    ("vkCmdSetVertexInputEXT", "vertexInputDynamicState shaderObject"),
     ("vkCmdTraceRaysIndirect2KHR", "rayTracingPipelineTraceRaysIndirect2"),
     ("vkCmdTraceRaysIndirectKHR", "rayTracingPipelineTraceRaysIndirect"),
     ("vkCopyAccelerationStructure", "accelerationStructureHostCommands"),
@@ -150,6 +153,10 @@ fn features_of(name: &str, owners: &str) -> Option<String> {
             let camel: String = words.map(|word| format!("{}{}", &word[..1], word[1..].to_lowercase())).collect();
             Some(format!("extendedDynamicState3{camel}"))
         }
+        None if name.starts_with("vkCmdSet") && owners.contains("VK_EXT_extended_dynamic_state3") => {
+            let state = name["vkCmdSet".len()..].trim_end_matches(|letter: char| letter.is_ascii_uppercase());
+            Some(format!("extendedDynamicState3{state} shaderObject"))
+        }
         _ if !name.starts_with("VK_PIPELINE_STAGE_") => None,
         _ if name.contains("_GEOMETRY_") => Some("geometryShader".into()),
         _ => name.contains("_TESSELLATION_").then(|| "tessellationShader".into()),
@@ -207,6 +214,16 @@ pub fn is_dispensable(layout: &Struct, view: View) -> bool {
 
 fn is_one_pixel(size: View) -> bool {
     size.field("width").u32() == 1 && size.field("height").u32() == 1
+}
+
+/// Whether a call that the device lacks has no effect. State does nothing until a pipeline that makes it dynamic is
+/// bound, or a shader object, and those have needs of their own.
+pub fn is_idle(command: &'static Command, args: View) -> bool {
+    let command = Command::of(command.canonical());
+    match OPTIONAL_STATES.iter().find(|row| row.1 == command.name) {
+        Some((.., is_default)) => is_default(args),
+        None => command.name.starts_with("vkCmdSet") && command.owners.contains("VK_EXT_shader_object"),
+    }
 }
 
 type IsDefault = fn(View) -> bool;

@@ -9,7 +9,7 @@ use super::descriptors::Layouts;
 use super::findings::Findings;
 use super::formats::Limited;
 use super::rules::{RULES, Rule};
-use super::values::{self, Absent, AbsentValue, OPTIONAL_STATES};
+use super::values::{self, Absent, AbsentValue};
 use crate::Offer;
 use crate::withheld::{needs_no_device, reaches_device};
 
@@ -117,7 +117,7 @@ impl Walker {
                     return;
                 }
                 if let Some(Absent { name: used, ways }) = absent {
-                    self.leaves_out = OPTIONAL_STATES.iter().any(|row| row.1 == name && row.2(args));
+                    self.leaves_out = values::is_idle(command, args);
                     if self.leaves_out {
                         return;
                     }

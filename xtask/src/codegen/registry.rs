@@ -95,6 +95,8 @@ impl<'a> Registry<'a> {
             registry.enums.extend(name.map(|name| (name, BTreeMap::new())));
             children(group, "enum").for_each(|node| registry.add_value(name, node, None));
         }
+        // An extension that gives one of these a second name does not own it.
+        let with_type: BTreeSet<_> = registry.values.keys().copied().collect();
         let required: Vec<_> = (registry.providers.iter())
             .flat_map(|&by| children(by, "require").flat_map(|r| r.children()).map(move |node| (by, node)))
             .filter(|(_, node)| node.attribute("api").is_none_or(names_vulkan))
@@ -109,7 +111,9 @@ impl<'a> Registry<'a> {
                 "command" => name_of(node),
                 _ => continue,
             };
-            registry.owners.entry(name).or_default().insert(provider_name(by));
+            if !with_type.contains(name) {
+                registry.owners.entry(name).or_default().insert(provider_name(by));
+            }
         }
         registry.structs = registry.required(&["struct", "union"]);
         registry.handles = registry.required(&["handle"]);

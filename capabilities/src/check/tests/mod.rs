@@ -106,6 +106,8 @@ fn the_tables_name_things_that_exist() {
     }
     let full = device("");
     assert!(ENUMS.iter().all(|of| values::absent_values(&full, of).is_empty()));
+    let plain = device("-shaderObject");
+    assert!(COMMANDS.iter().all(|it| values::absent_command(&plain, it).is_none() || it.name.contains("Shaders")));
     assert!(Member::keyed("maxDescriptorSetUpdateAfterBindUniformBuffersDynamic").is_some());
 }
 
@@ -115,6 +117,8 @@ fn commands_values_and_structures_need_their_owners() {
     let text = "extension VK_EXT_multi_draw, for vkCmdDrawMultiEXT; first in call 0, vkCmdDrawMultiEXT";
     refused("-VK_EXT_multi_draw", text, &draw);
     refused("-multiDraw", "feature multiDraw", &draw);
+    let structure = [create("vkCreateAccelerationStructureKHR", json!({"type": "BOTTOM_LEVEL_KHR"}))];
+    assert_eq!(lacks("-VK_NV_ray_tracing", &structure), [""; 0]);
     let rendering = [("vkCmdEndRenderingKHR", json!({}))];
     assert_eq!(lacks("-VK_KHR_dynamic_rendering", &rendering), [""; 0]);
     refused("1.2 -VK_KHR_dynamic_rendering", "or Vulkan 1.3", &rendering);
@@ -203,6 +207,12 @@ fn what_is_only_mentioned_is_taken_out() {
     let made = adapted(none, pipeline(states)).unwrap();
     let left = made.args().field("pCreateInfos").item(0).field("pDynamicState");
     assert_eq!((left.field("dynamicStateCount").u32(), left.field("pDynamicStates").item(0).u32()), (1, 1));
+    for (changes, command) in [
+        ("-extendedDynamicState2PatchControlPoints -shaderObject", "vkCmdSetPatchControlPointsEXT"),
+        ("-extendedDynamicState3PolygonMode -shaderObject", "vkCmdSetPolygonModeEXT"),
+    ] {
+        assert!(adapted(changes, (command, json!({}))).is_none() && adapted("", (command, json!({}))).is_some());
+    }
     let set = |on| ("vkCmdSetColorWriteEnableEXT", json!({"pColorWriteEnables": [1, on]}));
     assert!(adapted(none, set(1)).is_none() && adapted("", set(1)).is_some());
     refused(none, "VK_EXT_color_write_enable", &[set(0)]);
