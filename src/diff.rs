@@ -1,13 +1,15 @@
 //! `vkqtrace diff`: the query results of one trace against those of another.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
+use anyhow::Context;
 use inspector::judge::judge_traces;
+use inspector::parting::Parting;
 
 use crate::{input, report};
 
-/// Compare the query results of two traces, with no device
+/// Compare the query results of two traces with no device, and show where their calls part
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  vkqtrace replay game.vkq --record again.vkq\n  vkqtrace diff game.vkq again.vkq")]
 pub struct Args {
@@ -22,6 +24,9 @@ pub struct Args {
 /// Prints the verdicts.
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let options = args.report.options()?;
-    let model = |path: &Path| input::model(path, &input::open(path)?);
-    args.report.print(&judge_traces(&model(&args.first)?, &model(&args.second)?, &options), &args.first)
+    let (first, second) = (input::open(&args.first)?, input::open(&args.second)?);
+    let mut report = judge_traces(&input::model(&args.first, &first)?, &input::model(&args.second, &second)?, &options);
+    report.parting = Parting::find(&first, &second).context("cannot compare the calls")?;
+    report.notes.extend(report.parting.as_ref().map(Parting::to_string));
+    args.report.print(&report, &args.first)
 }

@@ -1,5 +1,6 @@
 //! The `vkqtrace` program: a file for each subcommand, which only parses and prints.
 
+mod bisect;
 mod capture;
 mod devices;
 mod diff;
@@ -29,6 +30,7 @@ enum Command {
     Queries(queries::Args),
     Lint(lint::Args),
     Diff(diff::Args),
+    Bisect(bisect::Args),
     #[command(name = replay::WORKER, hide = true)]
     Worker,
 }
@@ -47,6 +49,7 @@ fn main() -> ExitCode {
         Command::Queries(args) => queries::run(args),
         Command::Lint(args) => lint::run(args),
         Command::Diff(args) => diff::run(args),
+        Command::Bisect(args) => bisect::run(args),
     };
     outcome.unwrap_or_else(|error| {
         output::note(format_args!("{error:#}"));

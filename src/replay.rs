@@ -42,7 +42,8 @@ pub struct Args {
     report: report::Args,
 }
 
-fn seconds(text: &str) -> Result<Duration, &'static str> {
+/// Parses a time limit.
+pub fn seconds(text: &str) -> Result<Duration, &'static str> {
     let duration = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     duration.filter(|it| !it.is_zero()).ok_or("expected a number of seconds above 0")
 }

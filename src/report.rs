@@ -14,14 +14,26 @@ use crate::{input, output};
 /// A rules file is typed by hand; anything larger is some other file.
 const MAX_RULES_BYTES: u64 = 1 << 20;
 
+/// What `--policy` takes.
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum PolicyChoice {
+pub enum PolicyChoice {
     /// Strict on the same device and driver build, otherwise portable
     Auto,
     /// As closely as one driver agrees with itself
     Strict,
     /// As closely as two correct drivers agree
     Portable,
+}
+
+impl PolicyChoice {
+    /// The policy, unless the devices are to decide.
+    pub fn forced(self) -> Option<Policy> {
+        match self {
+            PolicyChoice::Auto => None,
+            PolicyChoice::Strict => Some(Policy::Strict),
+            PolicyChoice::Portable => Some(Policy::Portable),
+        }
+    }
 }
 
 /// How to judge, and how to print the verdicts.
@@ -45,11 +57,7 @@ pub struct Args {
 impl Args {
     /// The options for judging. This reads the rules file, so call it before any long work.
     pub fn options(&self) -> anyhow::Result<Options> {
-        let policy = match self.policy {
-            PolicyChoice::Auto => None,
-            PolicyChoice::Strict => Some(Policy::Strict),
-            PolicyChoice::Portable => Some(Policy::Portable),
-        };
+        let policy = self.policy.forced();
         let read =
             |path: &Path| read_rules(path).with_context(|| format!("cannot use the rules in {}", input::shown(path)));
         let rules = self.rules.as_deref().map(read).transpose()?.unwrap_or_default();

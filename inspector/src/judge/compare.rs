@@ -202,7 +202,7 @@ impl<'a> Judge<'a> {
 }
 
 /// The rule that compares one value. `bit` is its statistic.
-fn rule_for(kind: Kind, bit: u32, precise: bool) -> &'static Rule {
+pub(crate) fn rule_for(kind: Kind, bit: u32, precise: bool) -> &'static Rule {
     use statistic::*;
     match (kind, bit) {
         (Kind::Occlusion, _) if precise => &rule::OCCLUSION_PRECISE,
@@ -226,7 +226,7 @@ fn rule_for(kind: Kind, bit: u32, precise: bool) -> &'static Rule {
 }
 
 /// Judges two numbers. `slack` is the difference that the draws explain.
-fn difference(
+pub(crate) fn difference(
     name: &str,
     rule: &'static Rule,
     allowed: Allowed,

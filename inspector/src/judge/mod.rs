@@ -19,6 +19,7 @@ use trace_format::records::{Device, Replayed};
 
 use crate::model::Model;
 use crate::report::Report;
+pub(crate) use compare::{difference, rule_for};
 pub use rules_file::{Rules, RulesError};
 use side::{At, Side};
 

@@ -17,7 +17,7 @@ pub mod statistic {
     pub const COMPUTE_INVOCATIONS: u32 = 10;
 }
 
-const STATISTICS: [&str; 14] = [
+pub(crate) const STATISTICS: [&str; 14] = [
     "input_assembly_vertices",
     "input_assembly_primitives",
     "vertex_shader_invocations",

@@ -22,9 +22,11 @@ use trace_format::query::PoolShape;
 use trace_format::records::{Device, QueueFamily, Snapshot};
 
 pub use builder::{Builder, Submit};
+pub(crate) use calls::Assemblies;
 pub(crate) use calls::{Calls, view_masks};
 pub use commands::{Command, Op, Recording};
 pub use draws::{Assembly, Supplied};
+pub(crate) use kind::STATISTICS;
 pub use kind::{Kind, statistic};
 pub use misuse::{Fault, Misuse};
 pub use order::{Batch, Semaphore};

@@ -45,6 +45,9 @@ pub struct Report {
     pub findings: Vec<Finding>,
     /// Why the replay ended early.
     pub error: Option<ReplayError>,
+    /// For a `diff`, where the calls of the two traces first part.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub parting: Option<crate::parting::Parting>,
     /// What the user should know and is no finding.
     pub notes: Vec<String>,
     /// Whether a trace is cut or corrupt.
@@ -262,6 +265,7 @@ impl Report {
             counts: Counts::default(),
             findings: Vec::new(),
             error: None,
+            parting: None,
             notes: Vec::new(),
             damaged: false,
             compared: 0,

@@ -22,7 +22,8 @@ unsafe extern "system" fn cmd_draw(
     first: u32,
     first_instance: u32,
 ) {
-    let vertices = if is_on(Mode::HalfDrawn) { vertices / 2 } else { vertices };
+    let is_short = is_on(Mode::HalfDrawn) || is_on(Mode::OneDrawShort) && first_instance == 2718;
+    let vertices = if is_short { vertices / 2 } else { vertices };
     if !(is_on(Mode::DrawDropped) && first == 6) {
         real!(PFN_vkCmdDraw)(commands, vertices, instances, first, first_instance);
     }

@@ -58,6 +58,8 @@ modes! {
     HalfDrawn = "half-drawn",
     /// `vkCmdDraw` skips the second rectangle of a vertex buffer.
     DrawDropped = "draw-dropped",
+    /// `vkCmdDraw` draws half of its vertices where its first instance is 2718.
+    OneDrawShort = "one-draw-short",
     /// `vkCmdCopyBuffer` into a vertex buffer does nothing.
     CopyDropped = "copy-dropped",
     /// `vkCmdDispatch` does nothing.

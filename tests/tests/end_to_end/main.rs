@@ -8,6 +8,7 @@ macro_rules! cases {
 }
 
 mod bad_input;
+mod bisect;
 mod commands;
 mod damage;
 mod driver_failures;

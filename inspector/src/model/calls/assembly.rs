@@ -1,6 +1,7 @@
 //! The calls that set up input assembly, and the direct draws that use it.
 
 use ash::vk::{DynamicState, PipelineBindPoint, PrimitiveTopology};
+use rustc_hash::FxHashMap;
 use trace_format::api::cmd;
 use trace_format::{Call, View};
 
@@ -9,7 +10,7 @@ use crate::model::{Assembly, ModelError, Op, Supplied};
 
 /// One piece of a pipeline's state.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Setting {
+struct Setting {
     /// What it was created with, if it has the state at all.
     value: Option<u32>,
     dynamic: bool,
@@ -23,7 +24,7 @@ impl Setting {
 }
 
 /// A graphics pipeline's topology, primitive restart and patch size.
-pub(super) type Pipeline = [Setting; 3];
+type Pipeline = [Setting; 3];
 
 fn topology(raw: u32) -> PrimitiveTopology {
     PrimitiveTopology::from_raw(raw as i32)
@@ -34,22 +35,54 @@ impl Calls {
     pub(super) fn assembly(&self, command: u16) -> Option<Handler> {
         Some(match command {
             _ if !self.has_results => return None,
-            cmd::CreateGraphicsPipelines => Calls::create_pipelines,
-            cmd::CmdBindPipeline
-            | cmd::CmdBindPipelineShaderGroupNV
-            | cmd::CmdSetPrimitiveTopology
-            | cmd::CmdSetPrimitiveRestartEnable
-            | cmd::CmdSetPatchControlPointsEXT => Calls::set_assembly,
-            cmd::CmdDraw | cmd::CmdDrawIndexed | cmd::CmdDrawMultiEXT | cmd::CmdDrawMultiIndexedEXT
-                if self.counts_input =>
-            {
-                Calls::draw
-            }
+            _ if Assemblies::wants(command) => Calls::set_assembly,
+            _ if self.counts_input && Assemblies::is_direct_draw(command) => Calls::draw,
             _ => return None,
         })
     }
 
-    fn create_pipelines(&mut self, _: &Call, args: View) -> Result<(), ModelError> {
+    fn set_assembly(&mut self, call: &Call, args: View) -> Result<(), ModelError> {
+        self.assemblies.follow(call, args);
+        Ok(())
+    }
+
+    fn draw(&mut self, call: &Call, args: View) -> Result<(), ModelError> {
+        self.record(call, args, Op::Draws(self.assemblies.supplied(call, args)))
+    }
+}
+
+/// The input assembly state of each command buffer.
+#[derive(Default)]
+pub(crate) struct Assemblies {
+    pipelines: FxHashMap<u64, Pipeline>,
+    states: FxHashMap<u64, Assembly>,
+}
+
+impl Assemblies {
+    /// Whether [`Self::follow`] needs the calls of the command with this canonical id.
+    pub(crate) fn wants(command: u16) -> bool {
+        matches!(
+            command,
+            cmd::CreateGraphicsPipelines
+                | cmd::CmdBindPipeline
+                | cmd::CmdBindPipelineShaderGroupNV
+                | cmd::CmdSetPrimitiveTopology
+                | cmd::CmdSetPrimitiveRestartEnable
+                | cmd::CmdSetPatchControlPointsEXT
+        )
+    }
+
+    /// Whether [`Self::supplied`] takes the command with this canonical id.
+    pub(crate) fn is_direct_draw(command: u16) -> bool {
+        matches!(command, cmd::CmdDraw | cmd::CmdDrawIndexed | cmd::CmdDrawMultiEXT | cmd::CmdDrawMultiIndexedEXT)
+    }
+
+    /// A command buffer's state is no longer known.
+    pub(crate) fn remove(&mut self, commands: &u64) {
+        self.states.remove(commands);
+    }
+
+    fn create_pipelines(&mut self, args: View) {
         for (info, handle) in args.field("pCreateInfos").items().zip(args.field("pPipelines").items()) {
             let dynamic = info.field("pDynamicState").field("pDynamicStates");
             let setting = |state: &str, member: &str, name: DynamicState| Setting {
@@ -70,11 +103,13 @@ impl Calls {
             }
             self.pipelines.insert(handle.u64(), pipeline);
         }
-        Ok(())
     }
 
-    fn set_assembly(&mut self, call: &Call, args: View) -> Result<(), ModelError> {
-        let state = self.assemblies.entry(args.field("commandBuffer").u64()).or_default();
+    pub(crate) fn follow(&mut self, call: &Call, args: View) {
+        if call.command.canonical() == cmd::CreateGraphicsPipelines {
+            return self.create_pipelines(args);
+        }
+        let state = self.states.entry(args.field("commandBuffer").u64()).or_default();
         match call.command.canonical() {
             cmd::CmdSetPrimitiveTopology => state.topology = Some(topology(args.field("primitiveTopology").u32())),
             cmd::CmdSetPrimitiveRestartEnable => state.restart = Some(args.field("primitiveRestartEnable").bool()),
@@ -90,11 +125,11 @@ impl Calls {
             }
             _ => {}
         }
-        Ok(())
     }
 
-    fn draw(&mut self, call: &Call, args: View) -> Result<(), ModelError> {
-        let assembly = self.assemblies.get(&args.field("commandBuffer").u64()).copied().unwrap_or_default();
+    /// What a direct draw hands to input assembly.
+    pub(crate) fn supplied(&self, call: &Call, args: View) -> Supplied {
+        let assembly = self.states.get(&args.field("commandBuffer").u64()).copied().unwrap_or_default();
         let (draws, indexed) = match call.command.canonical() {
             cmd::CmdDrawMultiEXT => (Some(args.field("pVertexInfo")), false),
             cmd::CmdDrawMultiIndexedEXT => (Some(args.field("pIndexInfo")), true),
@@ -110,6 +145,6 @@ impl Calls {
             Some(draws) => draws.items().for_each(add),
             None => add(args),
         }
-        self.record(call, args, Op::Draws(supplied))
+        supplied
     }
 }

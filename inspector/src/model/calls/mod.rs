@@ -10,7 +10,8 @@ use trace_format::api::{cmd, handle};
 use trace_format::objects::Objects;
 use trace_format::{Call, Decoded, Event, Trace, View};
 
-use super::{Assembly, Builder, Kind, Model, ModelError, Performance, Pool, Request};
+pub(crate) use self::assembly::Assemblies;
+use super::{Builder, Kind, Model, ModelError, Performance, Pool, Request};
 use crate::text::shortened;
 pub(crate) use recording::view_masks;
 
@@ -44,9 +45,7 @@ pub(crate) struct Calls {
     render_passes: FxHashMap<u64, Vec<u32>>,
     /// By command buffer, the multiview render pass and the subpass that it is in.
     subpasses: FxHashMap<u64, (u64, usize)>,
-    pipelines: FxHashMap<u64, assembly::Pipeline>,
-    /// By command buffer.
-    assemblies: FxHashMap<u64, Assembly>,
+    assemblies: Assemblies,
     /// Whether the trace has anything to judge. If not, pipelines do not matter.
     has_results: bool,
     /// Whether a pool has been made that counts input assembly. Until then, draws do not matter.

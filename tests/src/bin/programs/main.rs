@@ -13,6 +13,7 @@ mod misuse;
 mod multiview;
 mod occlusion;
 mod offered;
+mod probed;
 mod processes;
 mod shading;
 mod threads;
@@ -44,6 +45,7 @@ const PROGRAMS: &[(&str, fn())] = programs! {
     ignored: descriptors template push resources commands pipelines mesh_pipeline;
     mapping: system_call fault_handler blocked_signals partial_maps after_submit scattered imported_pointer
         imported_file;
+    probed: thousands later_run repeated suspended dispatches;
     threads: busy handover;
     processes: fork fork_and_draw child two_instances reload exiting;
     endings: abort segfault interrupt kill quick_exit lengthy bulky;
