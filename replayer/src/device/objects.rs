@@ -3,6 +3,7 @@
 use ash::vk::{self, Handle};
 use rustc_hash::FxHashMap;
 use trace_format::api::{Command, cmd, handle};
+use trace_format::native::slice;
 
 use super::tracing::Owner;
 use super::{Device, Step, hooks};
@@ -127,5 +128,18 @@ unsafe fn pipelines(device: &mut Device, step: &mut Step) -> Result {
     }
     let constants = constants.into_iter().map(|(place, value)| (place, device.addresses.forward(value)));
     flags.into_iter().chain(constants).for_each(|(place, value)| step.args.set(place, value));
-    device.pass(step)
+    device.link(step)?;
+    // Vulkan ignores these when blending is dynamic, so a trace has none. Older validation layers read them anyway.
+    let unblended = [vk::PipelineColorBlendAttachmentState::default(); 32];
+    if step.call.command.id == cmd::CreateGraphicsPipelines {
+        for info in slice(step.word(3) as *const vk::GraphicsPipelineCreateInfo, step.word(2) as u32) {
+            if let Some(state) = info.p_color_blend_state.cast_mut().as_mut()
+                && state.p_attachments.is_null()
+                && (1..=unblended.len()).contains(&(state.attachment_count as usize))
+            {
+                state.p_attachments = unblended.as_ptr();
+            }
+        }
+    }
+    device.invoke(step)
 }
