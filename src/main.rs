@@ -13,6 +13,8 @@ mod progress;
 mod queries;
 mod replay;
 mod report;
+mod report_files;
+mod suite;
 
 use std::process::ExitCode;
 
@@ -31,6 +33,9 @@ enum Command {
     Lint(lint::Args),
     Diff(diff::Args),
     Bisect(bisect::Args),
+    Suite(suite::Args),
+    #[command(name = suite::RUN, hide = true)]
+    SuiteRun(replay::Args),
     #[command(name = replay::WORKER, hide = true)]
     Worker,
 }
@@ -50,6 +55,8 @@ fn main() -> ExitCode {
         Command::Lint(args) => lint::run(args),
         Command::Diff(args) => diff::run(args),
         Command::Bisect(args) => bisect::run(args),
+        Command::Suite(args) => suite::run(args),
+        Command::SuiteRun(args) => suite::run_one(args),
     };
     outcome.unwrap_or_else(|error| {
         output::note(format_args!("{error:#}"));

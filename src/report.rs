@@ -45,13 +45,13 @@ pub struct Args {
     policy: PolicyChoice,
     /// Margins, time limits and results to ignore
     #[arg(long, value_name = "FILE.toml")]
-    rules: Option<PathBuf>,
+    pub rules: Option<PathBuf>,
     /// Print one JSON object
     #[arg(long)]
     pub json: bool,
     /// List every finding, not just the first few of each rule
     #[arg(long)]
-    all: bool,
+    pub all: bool,
 }
 
 impl Args {
@@ -62,6 +62,13 @@ impl Args {
             |path: &Path| read_rules(path).with_context(|| format!("cannot use the rules in {}", input::shown(path)));
         let rules = self.rules.as_deref().map(read).transpose()?.unwrap_or_default();
         Ok(Options { policy, rules, limit: if self.all { usize::MAX } else { Options::default().limit } })
+    }
+
+    /// The options that make another `vkqtrace` judge in the same way.
+    pub fn words(&self) -> Vec<std::ffi::OsString> {
+        let policy = clap::ValueEnum::to_possible_value(&self.policy).filter(|it| it.get_name() != "auto");
+        let policy = policy.map(|it| format!("--policy={}", it.get_name()).into());
+        policy.into_iter().chain(self.rules.iter().map(|path| crate::suite::option("rules", path))).collect()
     }
 
     /// Prints the report on `trace`, and returns the exit status that goes with it.

@@ -12,4 +12,5 @@ pub mod overview;
 pub mod parting;
 pub mod report;
 pub mod results;
+pub mod suite;
 pub mod text;

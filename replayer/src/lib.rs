@@ -19,6 +19,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+pub use os::tether;
 pub use watchdog::{Failure, probe, replay};
 pub use worker::work;
 

@@ -50,7 +50,7 @@ pub enum Policy {
 }
 
 /// How to judge.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Options {
     /// The policy; with none, strict on the same device and driver build and portable otherwise.
     pub policy: Option<Policy>,

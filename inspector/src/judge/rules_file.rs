@@ -21,10 +21,10 @@ pub struct RulesError {
 }
 
 /// The `[[rule]]` tables of a rules file, in order.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Rules(Vec<Entry>);
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 struct Entry {
     line: usize,
     kind: Option<Regex>,

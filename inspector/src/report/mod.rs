@@ -1,21 +1,24 @@
 //! The report of a `replay` or a `diff`. Serializing a [`Report`] gives its JSON form.
 
+mod junit;
+mod repeat;
 mod text;
 
 use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use trace_format::records::{Device, ErrorKind, ReplayError};
 
 use crate::judge::rule::Rule;
 use crate::judge::{Policy, Verdict};
 use crate::layout::Number;
 use crate::model::{Issue, Label, Pool};
+pub use repeat::{Repeated, Repeats, Unstable};
 pub use text::TextStyle;
 
 /// What a run comes to as a whole.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Overall {
     /// Nothing is wrong.
@@ -62,6 +65,9 @@ pub struct Report {
     pub time: Time,
     /// The first `limit` of them.
     pub intervals: Vec<Interval>,
+    /// What the other runs of `--repeat` did.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub repeat: Option<Repeated>,
     /// Whether the replay gave any readback.
     #[serde(skip)]
     pub(crate) ran: bool,
@@ -79,7 +85,7 @@ pub struct Driver {
 }
 
 /// Slots by verdict.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[allow(missing_docs, reason = "one for each verdict")]
 pub struct Counts {
     #[serde(rename = "match")]
@@ -108,7 +114,7 @@ impl Counts {
 }
 
 /// The side that a finding is about.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Which {
     /// The trace.
@@ -273,6 +279,7 @@ impl Report {
             omitted: BTreeMap::new(),
             time: Time::default(),
             intervals: Vec::new(),
+            repeat: None,
             ran: true,
             seen: FxHashMap::default(),
         }

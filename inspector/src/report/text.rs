@@ -70,6 +70,7 @@ impl Report {
         for note in &self.notes {
             writeln!(out, "note: {}", printable(note))?;
         }
+        self.repeat.iter().try_for_each(|repeat| repeat.write_text(out, style.all))?;
         self.write_error(out, style)?;
         let (word, like) = match self.verdict {
             Overall::Pass => ("PASS", Verdict::Match),

@@ -96,7 +96,19 @@ modes! {
     MoreQueryTypes = "more-query-types",
 }
 
+/// Makes a fault come and go: the first process to claim the file that `VKQTEST_SPARE_FIRST` names has no modes.
+fn is_spared() -> bool {
+    let (file, process) = (std::env::var_os("VKQTEST_SPARE_FIRST"), std::process::id().to_string());
+    file.is_some_and(|file| {
+        _ = std::os::unix::fs::symlink(&process, &file);
+        std::fs::read_link(file).is_ok_and(|first| first.as_os_str() == &*process)
+    })
+}
+
 static CHOSEN: LazyLock<Vec<Mode>> = LazyLock::new(|| {
+    if is_spared() {
+        return Vec::new();
+    }
     let find = |name| NAMES.iter().find(|(known, _)| *known == name).unwrap_or_else(|| panic!("no mode {name}")).1;
     std::env::var("VKQTEST_MODES").unwrap_or_default().split(',').filter(|name| !name.is_empty()).map(find).collect()
 });

@@ -21,5 +21,7 @@ mod lint;
 mod portability;
 mod printed;
 mod processes;
+mod replay_options;
 mod round_trip;
+mod suite;
 mod vkcube;

@@ -5,6 +5,7 @@
 mod counters;
 mod drawing;
 mod endings;
+mod frames;
 mod geometry;
 mod ignored;
 mod mapping;
@@ -46,6 +47,7 @@ const PROGRAMS: &[(&str, fn())] = programs! {
     mapping: system_call fault_handler blocked_signals partial_maps after_submit scattered imported_pointer
         imported_file;
     probed: thousands later_run repeated suspended dispatches;
+    frames: labelled hostile;
     threads: busy handover;
     processes: fork fork_and_draw child two_instances reload exiting;
     endings: abort segfault interrupt kill quick_exit lengthy bulky;

@@ -1,0 +1,54 @@
+//! The reports that `replay`, `diff` and `suite` write to files.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use inspector::report::Report;
+use inspector::suite::Suite;
+
+use crate::{input, output};
+
+/// Where to write them.
+#[derive(clap::Args)]
+#[group(id = "files")]
+pub struct Args {
+    /// Write the report as JUnit XML
+    #[arg(long, value_name = "FILE")]
+    junit: Option<PathBuf>,
+}
+
+impl Args {
+    /// Fails now if a report could not be written later, or would overwrite a trace or one of the `others`.
+    pub fn check<'a>(&self, others: impl IntoIterator<Item = &'a Path>) -> Result<()> {
+        let mut taken: Vec<_> =
+            others.into_iter().filter_map(|path| path.canonicalize().or(std::path::absolute(path)).ok()).collect();
+        for path in [&self.junit].into_iter().flatten() {
+            let cannot = || format!("cannot write {}", input::shown(path));
+            let target = output::writable(path).with_context(cannot)?;
+            let is_trace = path.extension().is_some_and(|it| it.eq_ignore_ascii_case("vkq"));
+            ensure!(!is_trace, "{}: that is a name for a trace", cannot());
+            ensure!(!taken.contains(&target), "{}: the command also uses that file for something else", cannot());
+            taken.push(target);
+        }
+        Ok(())
+    }
+
+    /// Writes the report on the trace at `path`.
+    pub fn write_report(&self, report: &Report, path: &Path, took: Duration) -> Result<()> {
+        write(&self.junit, |out| report.write_junit(out, &input::shown(path), took))
+    }
+
+    /// Writes the report on a suite.
+    pub fn write_suite(&self, suite: &Suite) -> Result<()> {
+        write(&self.junit, |out| suite.write_junit(out))
+    }
+}
+
+fn write(path: &Option<PathBuf>, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    let Some(path) = path else { return Ok(()) };
+    let written = File::create(path).map(BufWriter::new).and_then(|mut out| fill(&mut out).and_then(|()| out.flush()));
+    written.with_context(|| format!("cannot write {}", input::shown(path)))
+}
