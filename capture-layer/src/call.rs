@@ -3,9 +3,9 @@
 use std::ffi::c_void;
 
 use ash::vk;
-use driver_calls::invoke;
-use trace_format::api::{Command, Order, Returns, cmd};
-use trace_format::call::{Encoder, Trailer};
+use driver_calls::{invoke, invoke_known};
+use trace_format::api::{COMMANDS, Command, Order, Returns, cmd};
+use trace_format::call::{Encoder, Trailer, flat};
 use trace_format::container::{Expect, Lane};
 
 use crate::context::Lookup;
@@ -22,6 +22,31 @@ pub struct Call<'a> {
     pub next: *const c_void,
     pub device: Option<&'a Device>,
     pub thread: &'a mut Thread,
+}
+
+/// Whether [`direct`] is for this command.
+pub const fn is_direct(id: u16) -> bool {
+    flat::is_flat(id) && !hooks::wants(&COMMANDS[id as usize])
+}
+
+/// Records and makes a call by code that is compiled for its command, unless anything about it is unusual.
+/// Returns whether it did.
+///
+/// # Safety
+/// `args` are the program's arguments of the command `ID`.
+#[inline(always)]
+pub unsafe fn direct<const ID: u16>(args: &[u64]) -> bool {
+    // SAFETY: the caller's promise.
+    unsafe {
+        let Some(target) = targets::find(args[0]) else { return false };
+        let Some(mut thread) = thread::resume().filter(|thread| target.is_of(thread.session)) else { return false };
+        let is_usual = thread.lane.begin_flat::<ID>(args);
+        if is_usual {
+            invoke_known::<ID>(target.table.get(ID), args);
+            thread.lane.publish();
+        }
+        is_usual
+    }
 }
 
 /// Where every command but the few in `lifecycle` comes in.

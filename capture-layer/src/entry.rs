@@ -14,8 +14,15 @@ macro_rules! entry_points {
         $(
             #[allow(non_snake_case, clippy::unused_unit)]
             unsafe extern "system" fn $name($($param: $ty),*) -> $result {
+                let args = [$($param.pack()),*];
                 // SAFETY: these are the program's arguments of this command.
-                Word::unpack(unsafe { call::intercept(cmd::$name, &[$($param.pack()),*]) })
+                Word::unpack(unsafe {
+                    if const { call::is_direct(cmd::$name) } && call::direct::<{ cmd::$name }>(&args) {
+                        0
+                    } else {
+                        call::intercept(cmd::$name, &args)
+                    }
+                })
             }
         )*
         const ENTRY_POINTS: &[*const c_void] = &[$($name as *const c_void),*];

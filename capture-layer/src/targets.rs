@@ -34,10 +34,15 @@ pub struct Target {
 }
 
 impl Target {
+    #[inline(always)]
+    pub fn is_of(&self, session: &Session) -> bool {
+        self.session.is_some_and(|own| std::ptr::eq(own, session))
+    }
+
     /// Its recording, unless that has ended, or is the parent's of this forked child.
     #[inline(always)]
     pub fn recording(&self) -> Option<&'static Session> {
-        self.session.filter(|own| Session::current().is_some_and(|now| std::ptr::eq(*own, now)))
+        Session::current().filter(|now| self.is_of(now))
     }
 }
 
@@ -121,9 +126,7 @@ pub fn for_each_device(session: &Session, mut visit: impl FnMut(&Device)) {
     let Ok(_alive) = WALKING.try_lock() else { return };
     // SAFETY: the lock keeps each target alive.
     for target in nodes().filter_map(|node| unsafe { node.target.load(Acquire).as_ref() }) {
-        if let (Level::Device(device), true) =
-            (&target.level, target.session.is_some_and(|it| std::ptr::eq(it, session)))
-        {
+        if let (Level::Device(device), true) = (&target.level, target.is_of(session)) {
             visit(device);
         }
     }

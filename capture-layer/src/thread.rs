@@ -18,6 +18,7 @@ pub const SCRATCH: usize = 128 << 10;
 
 /// One thread's state.
 pub struct Thread {
+    pub session: &'static Session,
     pub lane: Lane,
     /// The call being encoded.
     pub scratch: Vec<u8>,
@@ -61,20 +62,29 @@ impl Drop for Entered {
 /// the program's doing.
 #[inline(always)]
 pub fn enter(session: &'static Session) -> Option<Entered> {
-    THREAD.with(|slot| {
-        let thread = match slot.replace(BUSY) {
-            BUSY => return None,
-            thread if thread.is_null() => create(session),
-            thread => thread,
-        };
-        // SAFETY: the state is leaked until the thread ends, and `BUSY` keeps out a second user.
-        Some(Entered(unsafe { &mut *thread }, slot))
-    })
+    if THREAD.get().is_null() {
+        THREAD.set(BUSY);
+        THREAD.set(create(session));
+    }
+    resume()
+}
+
+/// As [`enter`], for a thread that has been here before.
+#[inline(always)]
+pub fn resume() -> Option<Entered> {
+    let slot = THREAD.with(std::ptr::from_ref);
+    // SAFETY: the slot has no destructor. The state is leaked until the thread ends, and `BUSY` keeps out a second user.
+    unsafe {
+        let thread = Some((*slot).get()).filter(|thread| *thread > BUSY)?;
+        (*slot).set(BUSY);
+        Some(Entered(&mut *thread, slot))
+    }
 }
 
 #[cold]
 fn create(session: &'static Session) -> *mut Thread {
     let thread = Thread {
+        session,
         lane: Lane::new(session.recorder),
         scratch: Vec::with_capacity(SCRATCH),
         templates: TemplateCache::default(),

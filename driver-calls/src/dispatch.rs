@@ -71,6 +71,16 @@ pub unsafe fn invoke(id: u16, function: *const c_void, words: &[u64]) -> u64 {
     unsafe { BY_COMMAND[usize::from(id)](function, words.as_ptr()) }
 }
 
+/// As [`invoke`], for a command that is known while compiling. `words` may go on beyond its parameters.
+///
+/// # Safety
+/// Likewise.
+#[inline(always)]
+pub unsafe fn invoke_known<const ID: u16>(function: *const c_void, words: &[u64]) -> u64 {
+    // SAFETY: the caller's promise.
+    unsafe { (const { BY_COMMAND[ID as usize] })(function, words.as_ptr()) }
+}
+
 /// The function for each command of an instance or a device.
 pub struct Table(Box<[usize]>);
 

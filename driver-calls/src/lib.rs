@@ -12,4 +12,4 @@ pub mod snapshot;
 pub mod submission;
 
 pub use describe::{describe, linear_layout, memory_type, pool_shape};
-pub use dispatch::{Table, Word, invoke};
+pub use dispatch::{Table, Word, invoke, invoke_known};

@@ -73,8 +73,8 @@ impl Shared {
     }
 
     #[inline(always)]
-    pub fn set_running(&self, call: u64, command: &Command) {
-        self.word(0).store((call + 1) << COMMAND_BITS | u64::from(command.id), Relaxed);
+    pub fn set_running(&self, call: u64, command: u16) {
+        self.word(0).store((call + 1) << COMMAND_BITS | u64::from(command), Relaxed);
     }
 
     /// The number and the command of the call that the worker is at, once it has begun.

@@ -63,6 +63,26 @@ pub fn take_streams() -> io::Result<(File, File)> {
     Ok((input.into(), output.into()))
 }
 
+/// The parts of ordinary memory that may hold anything but zeros. None if the kernel cannot tell.
+pub fn used_pages(bytes: &[u8]) -> Option<Vec<std::ops::Range<usize>>> {
+    // SAFETY: `info` is a valid place for the answer, and the other call takes only a constant.
+    let (page, has_swapped) = unsafe {
+        let mut info: libc::sysinfo = std::mem::zeroed();
+        (libc::sysconf(libc::_SC_PAGESIZE) as usize, libc::sysinfo(&mut info) != 0 || info.freeswap != info.totalswap)
+    };
+    let lead = bytes.as_ptr().addr() % page;
+    let mut present = vec![0u8; (lead + bytes.len()).div_ceil(page)];
+    // SAFETY: the pages are mapped, and `present` has a byte for each. One that is absent may also be in swap.
+    if has_swapped
+        || unsafe { libc::mincore(bytes.as_ptr().wrapping_sub(lead) as _, lead + bytes.len(), present.as_mut_ptr()) }
+            != 0
+    {
+        return None;
+    }
+    let range = |index: usize| (index * page).saturating_sub(lead)..((index + 1) * page - lead).min(bytes.len());
+    Some((0..present.len()).filter(|index| present[*index] & 1 == 1).map(range).collect())
+}
+
 /// Exits without running a driver's exit handlers, which may crash or hang.
 pub fn exit_now() -> ! {
     // SAFETY: ending the process is always sound.

@@ -11,7 +11,7 @@ use trace_format::{Call, Decoded, Event, Trace, records};
 
 use crate::Options;
 use crate::channel::Outlet;
-use crate::device::{Actions, Device, Step, Survey};
+use crate::device::{Actions, Device, Shortcuts, Step, Survey};
 use crate::loader::Loader;
 use crate::stop::{Result, bad_trace};
 
@@ -110,7 +110,19 @@ impl Player {
 
     pub fn play(&mut self, trace: &Trace) -> Result {
         let mut reader = trace.reader_with_writes();
-        while let Some(event) = reader.next()? {
+        // An object that is left out is never used by a command, so only edits stand in the way.
+        let is_plain =
+            |id| self.host.survey.is_none() && self.adapter.as_ref().is_none_or(|adapter| !adapter.edits(id));
+        let (mut shortcuts, shared) = (Shortcuts::new(&self.actions, is_plain), &self.host.outlet.shared);
+        loop {
+            if let Some(Some(device)) = self.devices.get(self.recent.1) {
+                let mut make = shortcuts.on(device);
+                reader.take_recording_calls(|number, id, body| {
+                    shared.set_running(number, id);
+                    make(id, body)
+                });
+            }
+            let Some(event) = reader.next()? else { break };
             match event {
                 Event::Call(call) => self.call(&call, trace)?,
                 Event::Write(write) => {
@@ -132,7 +144,7 @@ impl Player {
         // A failed call made nothing, unless it was to make several pipelines.
         let counts = call.succeeded() || (call.result.is_some() && call.command.makes_several());
         let Some(action) = self.actions.of(call.command).filter(|_| counts) else { return Ok(()) };
-        self.host.outlet.shared.set_running(call.number, call.command);
+        self.host.outlet.shared.set_running(call.number, call.command.id);
         if self.adapter.as_ref().is_some_and(|adapter| adapter.omitted().binary_search(&call.number).is_ok()) {
             return Ok(());
         }

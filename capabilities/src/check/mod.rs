@@ -89,6 +89,11 @@ impl Adapter {
         !self.edited[usize::from(command.id)] || self.edit(command, call)
     }
 
+    /// Whether [`Self::adapt`] may change calls of the command `id`.
+    pub fn edits(&self, id: u16) -> bool {
+        self.edited[usize::from(id)]
+    }
+
     fn edit(&mut self, command: &'static Command, call: &mut Decoded) -> bool {
         self.walker.call(command, call);
         self.walker.edits.iter().for_each(|(place, value)| call.set(*place, *value));

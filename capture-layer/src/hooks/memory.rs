@@ -11,20 +11,15 @@ use crate::device::{Device, Image, State};
 use crate::memory::Content;
 
 hooks! {
-    AllocateMemory => |device, call| after(device, call, |state, call| allocated(state, call)),
+    AllocateMemory => |device, call| after(device, call, |state, call| allocated(device, state, call)),
     FreeMemory => |device, call| destroyed(device, call, |state, handle| state.memory.free(handle)),
-    MapMemory => |device, call| after(device, call, |state, call| {
-        let args = call.args;
-        state.memory.map(args[1], args[2], args[3], *at(args[5]), call.lane());
-    }),
-    MapMemory2 => |device, call| after(device, call, |state, call| {
+    MapMemory => |device, call| map(device, call, [call.args[1], call.args[2], call.args[3], call.args[5]]),
+    MapMemory2 => |device, call| {
         let info: &vk::MemoryMapInfoKHR = at(call.args[1]);
-        state.memory.map(info.memory.as_raw(), info.offset, info.size, *at(call.args[2]), call.lane());
-    }),
-    UnmapMemory => |device, call| before(device, call, |state, call| state.memory.unmap(call.args[1], &state.progress, call.lane())),
-    UnmapMemory2 => |device, call| before(device, call, |state, call| {
-        state.memory.unmap(at::<vk::MemoryUnmapInfoKHR>(call.args[1]).memory.as_raw(), &state.progress, call.lane());
-    }),
+        map(device, call, [info.memory.as_raw(), info.offset, info.size, call.args[2]])
+    },
+    UnmapMemory => |device, call| unmap(device, call, call.args[1]),
+    UnmapMemory2 => |device, call| unmap(device, call, at::<vk::MemoryUnmapInfoKHR>(call.args[1]).memory.as_raw()),
     FlushMappedMemoryRanges => |device, call| before(device, call, flush),
     InvalidateMappedMemoryRanges => |device, call| {
         device.with(|state| flush(state, call));
@@ -69,18 +64,44 @@ hooks! {
     }),
 }
 
-unsafe fn allocated(state: &mut State, call: &mut Call) {
+unsafe fn allocated(device: &Device, state: &mut State, call: &mut Call) {
     let (info, handle): (&vk::MemoryAllocateInfo, u64) = (at(call.args[1]), *at(call.args[3]));
     let host_pointer =
         chained::<vk::ImportMemoryHostPointerInfoEXT>(info.p_next).filter(|it| !it.handle_type.is_empty());
     let from_descriptor =
         chained::<vk::ImportMemoryFdInfoKHR>(info.p_next).is_some_and(|it| !it.handle_type.is_empty());
-    if from_descriptor {
-        let warning = "the program imported memory: what others write to it is recorded only while the program maps it";
-        call.lane().note(&Note::Warning(warning.into()));
-    }
     let address = host_pointer.map(|it| it.p_host_pointer as usize);
     state.memory.allocate(handle, info.allocation_size, info.memory_type_index, from_descriptor, address);
+    if from_descriptor {
+        let map = || device.functions.map_memory(Handle::from_raw(handle), 0, vk::WHOLE_SIZE, Default::default()).ok();
+        match state.memory.is_tracked(handle).then(map).flatten() {
+            Some(address) => state.memory.map_for_good(handle, address as usize),
+            None => {
+                let warning =
+                    "the program imported memory that cannot be mapped, so what others wrote to it is missing";
+                call.lane().note(&Note::Warning(warning.into()));
+            }
+        }
+    }
+}
+
+/// Memory can be mapped only once, so where the layer has done that, the program gets the same mapping.
+unsafe fn map(device: &Device, call: &mut Call, [memory, offset, size, out]: [u64; 4]) -> u64 {
+    match device.with(|state| state.memory.own_mapping(memory)).flatten() {
+        Some(address) => call.record(|_| {
+            *(out as *mut usize) = address + offset as usize;
+            (0, None)
+        }),
+        None => after(device, call, |state, call| state.memory.map(memory, offset, size, *at(out), call.lane())),
+    }
+}
+
+fn unmap(device: &Device, call: &mut Call, memory: u64) -> u64 {
+    let is_own = device.with(|state| {
+        state.memory.unmap(memory, &state.progress, call.lane());
+        state.memory.own_mapping(memory).is_some()
+    });
+    if is_own == Some(true) { call.record(|_| (0, None)) } else { call.forward() }
 }
 
 fn flush(state: &mut State, call: &mut Call) {

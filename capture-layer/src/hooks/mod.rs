@@ -10,7 +10,7 @@ mod queries;
 mod queues;
 mod transfers;
 
-use trace_format::api::{Command, cmd};
+use trace_format::api::{COMMANDS, Command, cmd};
 
 use crate::call::Call;
 use crate::device::{Device, State};
@@ -19,7 +19,7 @@ use crate::device::{Device, State};
 type Hook = unsafe fn(&Device, &mut Call) -> u64;
 
 /// By canonical id.
-static HOOKS: [Option<Hook>; 1024] = {
+static HOOKS: [Option<Hook>; COMMANDS.len()] = {
     let mut hooks: [Option<Hook>; _] = [None; _];
     let lists = [memory::HOOKS, objects::HOOKS, queries::HOOKS, queues::HOOKS, transfers::HOOKS];
     let mut list = 0;
@@ -38,12 +38,12 @@ static HOOKS: [Option<Hook>; 1024] = {
 };
 
 #[inline(always)]
-fn hook(command: &Command) -> Option<Hook> {
-    HOOKS.get(usize::from(command.canonical())).copied().flatten()
+const fn hook(command: &Command) -> Option<Hook> {
+    HOOKS[command.canonical() as usize]
 }
 
 #[inline(always)]
-pub fn wants(command: &Command) -> bool {
+pub const fn wants(command: &Command) -> bool {
     hook(command).is_some()
 }
 

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
 use memmap2::{MmapMut, MmapOptions};
 use rangemap::{RangeMap, RangeSet};
@@ -10,10 +11,11 @@ use trace_format::progress::{Progress, Ticket};
 
 use super::bindings::{Bindings, Content, Resource};
 use super::diff::{clip, next_run};
+use super::mapping::Mapping;
 use crate::os::Watcher;
 
-/// Comparing a smaller mapping costs less than its page faults would.
-const MIN_WATCHED: u64 = 256 << 10;
+/// A run of written pages that is no longer than this is taken for a scattered write.
+const SCATTERED: u64 = 8 << 10;
 
 /// Which bytes a collection is after.
 #[derive(Clone)]
@@ -24,34 +26,6 @@ pub enum Reach {
     Exposed,
     /// All in this range, bound or not.
     Within(Range<u64>),
-}
-
-struct Mapping {
-    range: Range<u64>,
-    /// The address of `range.start`.
-    address: usize,
-    /// The addresses that the kernel watches.
-    watched: Option<(Arc<Watcher>, Range<usize>)>,
-}
-
-impl Drop for Mapping {
-    fn drop(&mut self) {
-        self.watched.iter().for_each(|(watcher, pages)| watcher.unwatch(pages));
-    }
-}
-
-impl Mapping {
-    fn offsets(&self, addresses: &Range<usize>) -> Range<u64> {
-        let offset = |address: usize| self.range.start + (address - self.address) as u64;
-        offset(addresses.start)..offset(addresses.end)
-    }
-
-    /// The bytes of `range`, which lies in the mapping. Other threads and the device may be changing them.
-    fn bytes(&self, range: &Range<u64>) -> &[u8] {
-        let first = self.address + (range.start - self.range.start) as usize;
-        // SAFETY: the range is mapped. A byte that changes meanwhile is found again, as its page counts as written.
-        unsafe { std::slice::from_raw_parts(first as *const u8, (range.end - range.start) as usize) }
-    }
 }
 
 /// A write of the device's that is not known to be done.
@@ -67,6 +41,8 @@ pub struct Allocation {
     size: u64,
     pub coherent: bool,
     pub always_mapped: bool,
+    /// The address of the layer's own mapping, which then serves the program too.
+    pub own_mapping: Option<usize>,
     /// Whether others may write it through mappings of their own, which the kernel does not report.
     shared: bool,
     mapping: Option<Mapping>,
@@ -106,6 +82,7 @@ impl Allocation {
             size,
             coherent,
             always_mapped: false,
+            own_mapping: None,
             shared,
             mapping: None,
             shadow: None,
@@ -132,12 +109,8 @@ impl Allocation {
 
     pub fn map(&mut self, range: Range<u64>, address: usize, watcher: Option<&Arc<Watcher>>) {
         let range = clip(&range, &(0..self.size));
-        let len = range.end - range.start;
         self.mapping = None;
-        let watcher = watcher.filter(|_| len >= MIN_WATCHED && !self.shared);
-        let watched =
-            watcher.and_then(|watcher| Some((watcher.clone(), watcher.watch(address..address + len as usize)?)));
-        self.mapping = Some(Mapping { range, address, watched });
+        self.mapping = Some(Mapping::new(range, address, watcher.filter(|_| !self.shared)));
         if self.shadow.is_none() {
             self.shadow = MmapOptions::new().len(self.size as usize).no_reserve_swap().map_anon().ok();
             // A scattered write would otherwise cost two megabytes.
@@ -214,17 +187,15 @@ impl Allocation {
     /// Adds to `suspect` all that may have been written since the last time.
     fn gather(&mut self) {
         let Some(mapping) = &mut self.mapping else { return };
-        let mut unwatched = [mapping.range.clone(), 0..0];
-        if let Some((watcher, pages)) = &mapping.watched {
-            if watcher.scan(pages, &mut |written| insert(&mut self.suspect, mapping.offsets(&written))).is_some() {
-                let pages = mapping.offsets(pages);
-                unwatched = [mapping.range.start..pages.start, pages.end..mapping.range.end];
-            } else {
-                watcher.unwatch(pages);
-                mapping.watched = None;
+        mapping.written(|range, reported| {
+            // Reading a fresh page of the shadow and then writing it would be two faults.
+            if let Some(shadow) = self.shadow.as_mut().filter(|_| reported && range.end - range.start <= SCATTERED) {
+                // SAFETY: the byte is ours alone.
+                unsafe { AtomicU8::from_ptr(&mut shadow[range.start as usize]) }
+                    .fetch_or(std::hint::black_box(0), Relaxed);
             }
-        }
-        unwatched.into_iter().for_each(|range| insert(&mut self.suspect, range));
+            insert(&mut self.suspect, range);
+        });
     }
 
     /// Records what changed within `reach`. `certainty` is that of a change which a shader could have made.

@@ -6,6 +6,7 @@
 mod allocation;
 mod bindings;
 mod diff;
+mod mapping;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -89,6 +90,20 @@ impl Tracker {
             }
             self.allocations.insert(memory, allocation);
         }
+    }
+
+    /// Follows imported memory through a mapping of the layer's own, since others write it whether or not the program
+    /// maps it.
+    pub fn map_for_good(&mut self, memory: u64, address: usize) {
+        if let Some(allocation) = self.allocations.get_mut(&memory) {
+            allocation.map(0..u64::MAX, address, None);
+            (allocation.always_mapped, allocation.own_mapping) = (true, Some(address));
+            self.mapped.insert(memory);
+        }
+    }
+
+    pub fn own_mapping(&self, memory: u64) -> Option<usize> {
+        self.allocations.get(&memory)?.own_mapping
     }
 
     pub fn is_tracked(&self, memory: u64) -> bool {

@@ -8,6 +8,7 @@ use trace_format::{Decoded, records};
 
 use super::families::Families;
 use super::memory::Memory;
+use super::placement::Allocator;
 use super::queries::Queries;
 use super::{Device, Step, hooks};
 use crate::channel::Message;
@@ -68,10 +69,16 @@ impl Device {
 
         // SAFETY: the physical device is this instance's.
         let properties = unsafe { instance.get_physical_device_memory_properties(host.physical) };
+        // SAFETY: likewise.
+        let is_cpu = unsafe { instance.get_physical_device_properties(host.physical) }.device_type
+            == vk::PhysicalDeviceType::CPU;
         let mut device = Device {
             host,
             copies: Copies::new(functions.clone(), properties, None),
-            memory: Memory::new(properties, &captured.memory_types, fitted.enables("bufferDeviceAddress")),
+            memory: Memory::new(
+                Allocator { properties, addresses: fitted.enables("bufferDeviceAddress"), is_cpu },
+                &captured.memory_types,
+            ),
             functions,
             table,
             families,

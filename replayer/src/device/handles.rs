@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 use trace_format::api::{HANDLES, handle};
+use trace_format::call::flat::HandleMap;
 
 pub struct Handles {
     /// By type.
@@ -13,6 +14,13 @@ pub struct Handles {
 impl Default for Handles {
     fn default() -> Handles {
         Handles { live: vec![FxHashMap::default(); HANDLES.len()], earlier: FxHashMap::default() }
+    }
+}
+
+impl HandleMap for Handles {
+    #[inline(always)]
+    fn map(&self, kind: u8, raw: u64) -> Option<u64> {
+        self.get(kind, raw)
     }
 }
 

@@ -99,12 +99,11 @@ pub struct Memory {
 }
 
 impl Memory {
-    pub fn new(properties: vk::PhysicalDeviceMemoryProperties, captured_types: &[u32], addresses: bool) -> Memory {
+    pub fn new(allocator: Allocator, captured_types: &[u32]) -> Memory {
         let mut allocations = FxHashMap::default();
         // What an image is bound to that takes a swapchain's memory.
         allocations.insert(0, Allocation::new(0, Flags::DEVICE_LOCAL));
         let captured_types = captured_types.iter().copied().map(Flags::from_raw).collect();
-        let allocator = Allocator { properties, addresses };
         Memory {
             allocator,
             captured_types,

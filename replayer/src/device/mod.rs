@@ -11,6 +11,7 @@
 mod addresses;
 mod create;
 mod descriptors;
+mod direct;
 mod families;
 mod handles;
 mod memory;
@@ -35,6 +36,8 @@ use trace_format::{Call, Decoded};
 pub use self::probing::Survey;
 use crate::player::Host;
 use crate::stop::{Result, bad_trace, unsupported};
+
+pub use direct::Shortcuts;
 
 /// Pointers that a call does just as well without.
 const DISPENSABLE: &[&str] = &["pAllocator", "pInitialData", "pUserData", "pCheckpointMarker"];

@@ -23,6 +23,8 @@ pub struct Allocator {
     pub properties: vk::PhysicalDeviceMemoryProperties,
     /// Whether buffers may have device addresses.
     pub addresses: bool,
+    /// Whether the device's memory is the process's own.
+    pub is_cpu: bool,
 }
 
 /// One of the replay's allocations.
@@ -61,6 +63,15 @@ impl Block {
 }
 
 impl Allocator {
+    fn clear(&self, bytes: &mut [u8]) {
+        // Pages that were never touched are zero already, and touching them would make them take up room.
+        let used = if self.is_cpu { crate::os::used_pages(bytes) } else { None };
+        match used {
+            Some(ranges) => ranges.into_iter().for_each(|range| bytes[range].fill(0)),
+            None => bytes.fill(0),
+        }
+    }
+
     /// Memory like the captured one. If that was mappable, this is mapped, coherent and zeroed, as the layer assumes.
     pub unsafe fn allocate(&self, functions: &ash::Device, size: u64, allowed: u32, like: Flags) -> Result<Block> {
         let mappable = like.contains(Flags::HOST_VISIBLE);
@@ -80,12 +91,7 @@ impl Allocator {
                         std::ptr::null_mut()
                     };
                     let block = Block { memory, ty, size, address: address.cast() };
-                    // Fresh pages are zero already, and writing them would make them take up room.
-                    block
-                        .bytes(0, size as usize)
-                        .chunks_mut(4096)
-                        .filter(|page| **page != [0; 4096][..page.len()])
-                        .for_each(|page| page.fill(0));
+                    self.clear(block.bytes(0, size as usize));
                     return Ok(block);
                 }
                 Err(refusal) => error = refusal.into(),

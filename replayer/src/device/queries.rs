@@ -200,7 +200,13 @@ unsafe fn get(device: &mut Device, step: &mut Step) -> Result {
             }
             ask(device)?.1
         }
-        Err(why) => Snapshot::Missing(why),
+        Err(why) => {
+            // It may still have been the program's only wait.
+            if expect.answered {
+                device.settle(|_| Ok(true))?;
+            }
+            Snapshot::Missing(why)
+        }
     };
     send(device.host.outlet, &mut device.tracing, Readback { call: step.call.number, ordinal: 0, snapshot });
     Ok(())

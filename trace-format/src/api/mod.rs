@@ -66,19 +66,19 @@ pub enum Ty {
 impl Ty {
     /// Bytes of one element in memory.
     #[inline]
-    pub fn size(self) -> usize {
+    pub const fn size(self) -> usize {
         match self {
             Ty::U8 | Ty::I8 | Ty::Char => 1,
             Ty::U16 | Ty::I16 => 2,
             Ty::U32 | Ty::I32 | Ty::F32 | Ty::Bool | Ty::Enum(_) | Ty::Flags(_) => 4,
             Ty::U64 | Ty::I64 | Ty::F64 | Ty::Address | Ty::Flags64(_) | Ty::Handle(_) | Ty::Opaque => 8,
-            Ty::Struct(index) => STRUCTS[usize::from(index)].size.into(),
+            Ty::Struct(index) => STRUCTS[index as usize].size as usize,
         }
     }
 
     /// Whether an array of these is stored as its bytes.
     #[inline]
-    pub fn is_plain(self) -> bool {
+    pub const fn is_plain(self) -> bool {
         !matches!(self, Ty::Handle(_) | Ty::Struct(_) | Ty::Opaque | Ty::Address)
     }
 }

@@ -2,12 +2,11 @@
 
 use super::view::View;
 use super::wire::{take_array, take_bytes, take_number};
-use super::{MAX_CHAIN, MAX_DEPTH, template};
+use super::{FIRST_EXTENSION_VALUE, MAX_CHAIN, MAX_DEPTH, template};
 use crate::api::{COMMANDS, Command, ENUMS, Enum, Field, Inner, Len, STRUCTS, Shape, Struct, Ty};
 
 /// A call decodes to at most this many times its stored size, plus the room of a template's data.
 const MAX_GROWTH: usize = 64;
-const FIRST_EXTENSION_VALUE: u32 = 1_000_000_000;
 
 /// One handle among a call's arguments.
 #[derive(Clone, Copy, Debug)]

@@ -4,6 +4,7 @@
 
 mod decode;
 mod encode;
+pub mod flat;
 mod ignored;
 mod ignored_pipeline;
 mod link;
@@ -19,6 +20,9 @@ pub use view::{Kind, Place, View};
 pub const MAX_DEPTH: u32 = 32;
 /// A `pNext` chain holds no more structures than this.
 pub const MAX_CHAIN: usize = 1024;
+
+/// Extensions number their enumerants from here.
+const FIRST_EXTENSION_VALUE: u32 = 1_000_000_000;
 
 /// Whether a call returned, and with what.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -13,6 +13,10 @@ pub fn put_number(out: &mut Vec<u8>, mut value: u64) {
 /// Takes a number that [`put_number`] wrote off the front of `input`.
 #[inline(always)]
 pub fn take_number(input: &mut &[u8]) -> Option<u64> {
+    if let Some((&byte, rest)) = input.split_first().filter(|(byte, _)| **byte < 0x80) {
+        *input = rest;
+        return Some(byte.into());
+    }
     let mut value = 0;
     for (at, &byte) in input.iter().enumerate().take(10) {
         value |= u64::from(byte & 0x7f) << (7 * at);

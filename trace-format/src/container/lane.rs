@@ -4,13 +4,14 @@
 //! Anything else only reads it, and is stamped twice the time plus one: after what it could have seen, and before what
 //! could have seen it. A stamp is written only when it changes, so recording commands costs one load.
 
+use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use super::layout::{MAX_RECORD, MIN_PART, Note, pack, record_header, split_parts, tag};
 use super::recorder::{Block, Recorder};
 use super::spool::{BLOCK, LINE};
 use super::{Expect, HostWrite};
-use crate::call::Trailer;
+use crate::call::{Trailer, flat};
 use crate::records::{Device, LinearImage, Snapshot};
 
 /// Bytes in a stamp's record and the header of the record after it.
@@ -135,12 +136,43 @@ impl Lane {
         self.publish();
     }
 
+    /// A command buffer may pass between threads with no Vulkan call to order them.
+    #[inline(always)]
+    fn owner(&self, command_buffer: u64) -> &'static AtomicU32 {
+        &self.recorder.owners[(command_buffer.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 52) as usize]
+    }
+
+    /// As [`Self::begin_recording`], straight from the arguments, in the usual case that it needs no stamp and no new
+    /// block. Returns whether this is that case.
+    ///
+    /// # Safety
+    /// As for [`flat::encode`].
+    #[inline(always)]
+    pub unsafe fn begin_flat<const ID: u16>(&mut self, args: &[u64]) -> bool {
+        let most = flat::most_bytes::<ID>(args);
+        let Some(block) = self.block.filter(|_| most < MIN_PART && self.head + 4 + most <= BLOCK - LINE) else {
+            return false;
+        };
+        if self.now() != self.stamp || self.owner(args[0]).load(Relaxed) != self.thread + 1 {
+            return false;
+        }
+        // SAFETY: the caller's promise, and the block has the room.
+        let len = unsafe {
+            let header = block.records().add(self.head);
+            let len = flat::encode::<ID>(args, header.add(4)).offset_from_unsigned(header) - 4;
+            header.cast::<[u8; 4]>().write(record_header(ID, len));
+            len
+        };
+        self.written = (self.head + 4 + len, self.stamp);
+        block.header().pending.store(self.written.0 as u32, Release);
+        true
+    }
+
     /// Marks a call that only records into `command_buffer`. [`Self::publish`] it when the driver returns.
     #[inline(always)]
     pub fn begin_recording(&mut self, id: u16, command_buffer: u64, inputs: &[u8]) {
         let rest = self.parts(inputs);
-        // A command buffer may pass between threads with no Vulkan call to order them.
-        let owner = &self.recorder.owners[(command_buffer.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 52) as usize];
+        let owner = self.owner(command_buffer);
         if owner.load(Relaxed) != self.thread + 1 {
             owner.store(self.thread + 1, Relaxed);
             self.tick();

@@ -42,6 +42,8 @@ pub mod tag {
     pub const EXPECT: u16 = 0xf04;
     pub const READBACK: u16 = 0xf05;
     pub const LINEAR_IMAGE: u16 = 0xf06;
+    /// First in a chunk whose calls are stored as differences.
+    pub const DIFFERENCES: u16 = 0xf07;
     /// The place, among all threads, of the records that follow. Only in spools.
     pub const STAMP: u16 = 0xff0;
     /// The trailer of the thread's open call. Only in spools.

@@ -2,6 +2,7 @@
 //!
 //! Writing goes thread → [`Lane`] → spool block → merge → writer → chunk. Reading goes chunk → [`Reader`] → [`Event`].
 
+mod difference;
 mod event;
 mod lane;
 mod layout;

@@ -4,7 +4,9 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::layout::{MAX_RECORD, PART, kind, tag, take_record, unpack};
+use super::difference::{self, SLACK};
+use super::layout::{MAX_RECORD, PART, kind, record_header, tag, take_record, unpack};
+use super::trace::Chunk;
 use super::{Call, Error, Event, Expect, HostWrite, Trace};
 use crate::api::{COMMANDS, Order, cmd};
 use crate::call::Trailer;
@@ -29,7 +31,9 @@ pub struct Reader<'t> {
     with_writes: bool,
     next_chunk: usize,
     records: Vec<u8>,
+    /// The part of `records` that is still to be read.
     at: usize,
+    end: usize,
     thread: u32,
     calls: u64,
     frames: u64,
@@ -52,6 +56,7 @@ impl<'t> Reader<'t> {
             next_chunk: 0,
             records: Vec::new(),
             at: 0,
+            end: 0,
             thread: 0,
             calls: 0,
             frames: 0,
@@ -92,27 +97,60 @@ impl<'t> Reader<'t> {
                 (self.calls, self.frames) = (self.calls_by_headers, frames);
                 continue;
             }
-            self.records.clear();
-            self.at = 0;
-            self.trace
-                .inflate(chunk, &mut self.records)
-                .ok_or_else(|| self.malformed("a chunk does not decompress"))?;
+            self.unpack(chunk).ok_or_else(|| self.malformed("a chunk does not decompress"))?;
             return Ok(true);
         }
         Ok(false)
+    }
+
+    fn unpack(&mut self, chunk: &Chunk) -> Option<()> {
+        (self.at, self.end) = (0, 0);
+        self.assembled.clear();
+        self.trace.inflate(chunk, &mut self.assembled)?;
+        let len = self.assembled.len();
+        if !self.assembled.starts_with(&record_header(tag::DIFFERENCES, 0)) {
+            std::mem::swap(&mut self.records, &mut self.assembled);
+            self.end = len;
+            return Some(());
+        }
+        self.assembled.extend_from_slice(&[0; SLACK]);
+        self.records.resize(self.records.len().max(len + SLACK), 0);
+        difference::apply::<true>(&self.assembled[4..], &mut self.records)?;
+        self.end = len - 4;
+        Some(())
+    }
+
+    /// Offers `take` the next calls that only record a command, as their number, their command's id and their bytes,
+    /// until it refuses one or something else comes. This is [`Self::next`] without its cost.
+    #[inline(always)]
+    pub fn take_recording_calls(&mut self, mut take: impl FnMut(u64, u16, &[u8]) -> bool) {
+        let first_unreturned = self.trace.summary().in_flight.first().map_or(u64::MAX, |it| it.call);
+        let (mut rest, mut number) = (&self.records[self.at..self.end], self.calls);
+        if self.prefixes.contains_key(&self.thread) {
+            return;
+        }
+        let mut ahead = rest;
+        while let Some((id, body)) = take_record(&mut ahead)
+            && COMMANDS.get(usize::from(id)).is_some_and(|command| command.order == Order::Recording)
+            && number < first_unreturned
+            && take(number, id, body)
+        {
+            (rest, number) = (ahead, number + 1);
+        }
+        (self.at, self.calls) = (self.end - rest.len(), number);
     }
 
     /// The next record that stands for an event.
     #[inline(always)]
     fn record(&mut self) -> Result<Option<Record>, Error> {
         loop {
-            while self.at == self.records.len() {
+            while self.at == self.end {
                 if !self.load()? {
                     return Ok(None);
                 }
             }
             let (tag, body) =
-                take_record(&mut &self.records[self.at..]).ok_or_else(|| self.malformed("a record is cut"))?;
+                take_record(&mut &self.records[self.at..self.end]).ok_or_else(|| self.malformed("a record is cut"))?;
             let body = self.at + 4..self.at + 4 + body.len();
             self.at = body.end;
             if matches!(tag, tag::THREAD | tag::PART | tag::EXPECT) {

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::Writer;
 use super::layout::{ChunkHeader, OPEN, file_header, kind};
@@ -22,6 +22,9 @@ const ENOUGH_BLOCKS: usize = 64;
 const BLOCKS_IN_A_ROUND: usize = 16;
 /// It polls, so that recording a command never has to wake it.
 const NAPS: (Duration, Duration) = (Duration::from_millis(1), Duration::from_millis(32));
+
+/// Compression may hold the program up for this long, and for this share of the time since, before it hurries.
+const ALLOWED_DELAY: (Duration, u32) = (Duration::from_millis(100), 20);
 
 /// One block of a spool.
 #[derive(Clone, Copy)]
@@ -67,6 +70,9 @@ pub struct Recorder {
     serials: AtomicU64,
     retired: AtomicUsize,
     stopped: AtomicBool,
+    started: Instant,
+    /// Nanoseconds that threads have waited for a block.
+    waited: AtomicU64,
     on_error: fn(&io::Error),
 }
 
@@ -114,6 +120,8 @@ impl Recorder {
             serials: AtomicU64::new(0),
             retired: AtomicUsize::new(0),
             stopped: AtomicBool::new(false),
+            started: Instant::now(),
+            waited: AtomicU64::new(0),
             on_error,
         }));
         // Without the thread, callers drain when they run out of blocks.
@@ -171,6 +179,8 @@ impl Recorder {
             return Ok(());
         }
         drain.writer.get_mut().check_identity()?;
+        let allowed = ALLOWED_DELAY.0 + self.started.elapsed() / ALLOWED_DELAY.1;
+        drain.writer.hurry = Duration::from_nanos(self.waited.load(Relaxed)) > allowed;
         // Whatever happened before a record with a stamp up to this one was published before the tick.
         let limit = 2 * self.clock.0.fetch_add(1, AcqRel) + 1;
         let (mut used, mut runs) = (Vec::new(), Vec::new());
@@ -255,7 +265,9 @@ impl Recorder {
                 block.header().state.store(state::ACTIVE, Release);
                 return Some(block);
             }
+            let start = Instant::now();
             self.make_room().unwrap_or_else(|error| self.fail(&error));
+            self.waited.fetch_add(start.elapsed().as_nanos() as u64, Relaxed);
         }
         None
     }

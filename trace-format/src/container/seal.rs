@@ -12,7 +12,7 @@ use super::{Error, Summary, Trace, Writer};
 use crate::records::{Ending, Program};
 
 /// Above this many bytes of chunks, the spent spools stay in the file: they cost less than copying it would.
-const COPY_LIMIT: usize = 256 << 20;
+const COPY_LIMIT: usize = 128 << 20;
 
 pub(super) fn write_index(out: impl Write, ordinal: u64, index: &Index) -> io::Result<()> {
     Writer::new(out, ordinal, 0)?.chunk(ChunkHeader { kind: kind::INDEX, ..ChunkHeader::default() }, &pack(index), &[])

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::ops::Range;
 use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -11,6 +12,9 @@ use super::spool::{self, LINE};
 use super::summary::Tally;
 use super::{Damage, Error, Reader, Summary, Writer};
 use crate::call::wire::take_bytes;
+
+/// About this many bytes of a file stay mapped in.
+const MAX_RESIDENT: usize = 8 << 20;
 
 /// One sound chunk. Offsets beyond the end of the file are into the recovered chunks.
 pub(super) struct Chunk {
@@ -29,6 +33,8 @@ pub struct Trace {
     /// The index in `chunks` of each blob.
     blobs: Vec<usize>,
     pub(super) tally: Tally,
+    /// Bytes of the file that were read since its pages were last let go.
+    resident: AtomicUsize,
     /// For an unsealed file: where its control lies, and where its chunks end.
     pub(super) unsealed: Option<(usize, u64)>,
 }
@@ -76,6 +82,7 @@ impl Trace {
             blobs: Vec::new(),
             tally: Tally::default(),
             unsealed: None,
+            resident: AtomicUsize::new(0),
         };
         trace.tally.summary = summary;
         trace.tally.summary.damage = if is_open { trace.scan_open()? } else { trace.scan_sealed() }.err();
@@ -103,7 +110,17 @@ impl Trace {
         at.checked_sub(self.map.len() + 1).map_or_else(|| &self.map[at..], |at| &self.recovered[at..])
     }
 
+    /// Lets go of the file's pages now and then, so that a long trace takes no more memory than a short one.
+    fn will_read(&self, bytes: usize) {
+        if self.resident.fetch_add(bytes, Relaxed) > MAX_RESIDENT {
+            self.resident.store(0, Relaxed);
+            // SAFETY: the mapping is read-only, so its pages come back from the file as they were.
+            _ = unsafe { self.map.unchecked_advise(memmap2::UncheckedAdvice::DontNeed) };
+        }
+    }
+
     pub(super) fn whole(&self, chunk: &Chunk) -> &[u8] {
+        self.will_read(chunk.whole.len());
         &self.from(chunk.whole.start)[..chunk.whole.len()]
     }
 
@@ -118,6 +135,7 @@ impl Trace {
         };
         let payload = take_bytes(&mut rest, header.stored as usize).ok_or(damage("the file is cut"))?;
         let whole = at..at + ChunkHeader::SIZE + notes.len() + payload.len();
+        self.will_read(whole.len());
         if header.kind != kind::SPOOL && xxh3_64(payload) != header.payload_sum {
             return Err(damage("a chunk is corrupt"));
         }

@@ -8,12 +8,17 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_128};
 use zstd::bulk::Compressor;
 use zstd::zstd_safe::CParameter;
 
+use super::difference::{self, SLACK};
 use super::layout::{ChunkHeader, Counts, Note, kind, pack, record_header, split_parts, tag, unpack};
 use crate::api::{COMMANDS, Order, cmd};
 use crate::call::Trailer;
 
 /// Chunks start small and grow with the trace, so that damage costs a small trace no more than its share.
 const CHUNK_SIZES: (u64, u64) = (2 << 10, 4 << 20);
+/// A chunk with fewer calls than this is not worth storing as differences.
+const MANY_CALLS: u32 = 4096;
+/// The zstd levels: the usual one, and for blobs while the program is being held up one that runs near memory speed.
+const LEVELS: (i32, i32) = (1, -100);
 /// Only this many blobs are remembered, which keeps memory flat.
 const REMEMBERED_BLOBS: usize = 1 << 18;
 
@@ -30,6 +35,9 @@ pub struct Writer<W> {
     known_blobs: FxHashMap<u128, u32>,
     compressor: Compressor<'static>,
     compressed: Vec<u8>,
+    differences: Vec<u8>,
+    /// Whether to give up size for speed.
+    pub(super) hurry: bool,
     raw_total: u64,
     /// The size at which the chunk being filled is written.
     target: usize,
@@ -44,7 +52,7 @@ pub struct Writer<W> {
 impl<W: Write> Writer<W> {
     /// Continues a file that holds `ordinal` chunks, of which `blobs` are blobs.
     pub(super) fn new(out: W, ordinal: u64, blobs: u32) -> io::Result<Self> {
-        let mut compressor = Compressor::new(1)?;
+        let mut compressor = Compressor::new(LEVELS.0)?;
         // A frame of a game repeats the one before it, which the default window is too short to see.
         compressor.set_parameter(CParameter::WindowLog(22))?;
         Ok(Writer {
@@ -54,6 +62,8 @@ impl<W: Write> Writer<W> {
             known_blobs: FxHashMap::default(),
             compressor,
             compressed: Vec::new(),
+            differences: Vec::new(),
+            hurry: false,
             raw_total: if ordinal == 0 { 0 } else { 2 * CHUNK_SIZES.1 },
             target: CHUNK_SIZES.0 as usize,
             records: Vec::new(),
@@ -177,6 +187,8 @@ impl<W: Write> Writer<W> {
     }
 
     pub(super) fn chunk(&mut self, mut header: ChunkHeader, notes: &[u8], raw: &[u8]) -> io::Result<()> {
+        let level = if self.hurry && header.kind == kind::BLOB { LEVELS.1 } else { LEVELS.0 };
+        self.compressor.set_parameter(CParameter::CompressionLevel(level))?;
         self.compressed.clear();
         self.compressed.reserve(zstd::zstd_safe::compress_bound(raw.len()));
         self.compressor.compress_to_buffer(raw, &mut self.compressed)?;
@@ -195,9 +207,20 @@ impl<W: Write> Writer<W> {
         }
         self.notes.extend(self.open.drain().map(|(_, (note, _))| note));
         let notes = if self.notes.is_empty() { Vec::new() } else { pack(&self.notes) };
-        let mut records = std::mem::take(&mut self.records);
-        self.chunk(ChunkHeader { kind: kind::RECORDS, ..self.header }, &notes, &records)?;
-        self.raw_total += records.len() as u64;
+        let (mut records, mut differences) = (std::mem::take(&mut self.records), std::mem::take(&mut self.differences));
+        let len = records.len();
+        records.extend_from_slice(&[0; SLACK]);
+        let mut raw = &records[..len];
+        if self.header.counts.calls >= MANY_CALLS {
+            differences.resize(differences.len().max(4 + len + SLACK), 0);
+            differences[..4].copy_from_slice(&record_header(tag::DIFFERENCES, 0));
+            if difference::apply::<false>(&records, &mut differences[4..]).is_some() {
+                raw = &differences[..4 + len];
+            }
+        }
+        self.chunk(ChunkHeader { kind: kind::RECORDS, ..self.header }, &notes, raw)?;
+        self.differences = differences;
+        self.raw_total += len as u64;
         self.target = (self.raw_total / 2).clamp(CHUNK_SIZES.0, CHUNK_SIZES.1) as usize;
         records.clear();
         self.records = records;

@@ -6,9 +6,9 @@ mod submission;
 
 use ash::vk;
 use rustc_hash::FxHashMap;
-use trace_format::api::{cmd, handle};
+use trace_format::api::{Command, cmd, handle};
 use trace_format::objects::Objects;
-use trace_format::{Call, Decoded, Event, Trace, View};
+use trace_format::{Call, Decoded, Event, Reader, Trace, View};
 
 pub(crate) use self::assembly::Assemblies;
 use super::{Builder, Kind, Model, ModelError, Performance, Pool, Request};
@@ -24,6 +24,7 @@ impl Model {
         let mut reader = trace.reader();
         while let Some(event) = reader.next()? {
             calls.event(event, &mut scratch)?;
+            calls.pass_over(&mut reader);
         }
         let strays = calls.strays;
         let strays = (strays > 0).then(|| format!("{strays} readbacks belong to no read that its calls make"));
@@ -58,6 +59,15 @@ pub(crate) struct Calls {
 type Handler = fn(&mut Calls, &Call, View) -> Result<(), ModelError>;
 
 impl Calls {
+    /// Moves `reader` past the next commands that have nothing to do with queries, which most of a trace is.
+    #[inline]
+    pub(crate) fn pass_over(&self, reader: &mut Reader) {
+        reader.take_recording_calls(|_, id, _| {
+            let command = Command::of(id).canonical();
+            self.recording(command).or_else(|| self.assembly(command)).is_none()
+        });
+    }
+
     /// Takes the next event of the trace.
     #[inline]
     pub(crate) fn event(&mut self, event: Event, scratch: &mut Decoded) -> Result<(), ModelError> {
