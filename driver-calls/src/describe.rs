@@ -37,7 +37,9 @@ pub unsafe fn describe(
 ) -> Device {
     // SAFETY: the caller's promise covers each query and each pointer of `info`.
     unsafe {
-        let properties = instance.get_physical_device_properties(physical);
+        // `ash` would leave uninitialised what a driver does not fill.
+        let mut properties = vk::PhysicalDeviceProperties::default();
+        (instance.fp_v1_0().get_physical_device_properties)(physical, &mut properties);
         let names = slice(info.pp_enabled_extension_names, info.enabled_extension_count).iter();
         let extensions: Vec<String> = names.map(|name| CStr::from_ptr(*name).to_string_lossy().into_owned()).collect();
         let has_counters = extensions.iter().any(|name| name == "VK_KHR_performance_query");

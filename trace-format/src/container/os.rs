@@ -63,7 +63,7 @@ impl Write for Appender {
 }
 
 /// Starts a thread that takes none of the program's signals.
-pub fn spawn_deaf(name: &str, work: impl FnOnce() + Send + 'static) -> io::Result<()> {
+pub fn spawn_deaf(name: &str, work: impl FnOnce() + Send + 'static) -> io::Result<std::thread::Thread> {
     // SAFETY: both sets are valid, and the calling thread gets its own mask back.
     unsafe {
         let (mut all, mut old) = (std::mem::zeroed(), std::mem::zeroed());
@@ -71,6 +71,6 @@ pub fn spawn_deaf(name: &str, work: impl FnOnce() + Send + 'static) -> io::Resul
         libc::pthread_sigmask(libc::SIG_SETMASK, &all, &mut old);
         let spawned = std::thread::Builder::new().name(name.into()).spawn(work);
         libc::pthread_sigmask(libc::SIG_SETMASK, &old, std::ptr::null_mut());
-        spawned.map(drop)
+        spawned.map(|handle| handle.thread().clone())
     }
 }

@@ -4,7 +4,8 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::thread::Thread;
 use std::time::{Duration, Instant};
 
 use super::Writer;
@@ -70,6 +71,7 @@ pub struct Recorder {
     serials: AtomicU64,
     retired: AtomicUsize,
     stopped: AtomicBool,
+    drainer: OnceLock<Thread>,
     started: Instant,
     /// Nanoseconds that threads have waited for a block.
     waited: AtomicU64,
@@ -120,12 +122,13 @@ impl Recorder {
             serials: AtomicU64::new(0),
             retired: AtomicUsize::new(0),
             stopped: AtomicBool::new(false),
+            drainer: OnceLock::new(),
             started: Instant::now(),
             waited: AtomicU64::new(0),
             on_error,
         }));
         // Without the thread, callers drain when they run out of blocks.
-        _ = spawn_deaf("vkqtrace", || recorder.drain_for_ever());
+        _ = spawn_deaf("vkqtrace", || recorder.drain_for_ever()).map(|thread| recorder.drainer.set(thread));
         Ok(recorder)
     }
 
@@ -169,7 +172,7 @@ impl Recorder {
             let taken = self.serials.load(Relaxed);
             nap = if taken == seen { (2 * nap).min(NAPS.1) } else { NAPS.0 };
             seen = taken;
-            std::thread::sleep(nap);
+            std::thread::park_timeout(nap);
         }
     }
 
@@ -228,6 +231,7 @@ impl Recorder {
 
     /// Makes more blocks free: by doubling the spool while it is small, and otherwise by draining it.
     fn make_room(&self) -> io::Result<()> {
+        self.drainer.get().into_iter().for_each(Thread::unpark);
         let mut drain = lock(&self.drain);
         if self.is_stopped() || !lock(&self.free).is_empty() {
             return Ok(());
