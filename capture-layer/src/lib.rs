@@ -18,6 +18,7 @@ mod session;
 pub mod settings;
 mod targets;
 mod thread;
+mod unreported;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 

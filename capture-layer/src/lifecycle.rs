@@ -144,6 +144,10 @@ pub unsafe extern "system" fn create_device(
         for name in described.extensions.iter().filter(|name| hidden::is_hidden(name)) {
             thread.lane.note(&Note::Warning(format!("the program enabled {name}, whose use cannot be replayed")));
         }
+        if instance.extended {
+            let names = crate::unreported::features(&instance.functions, physical, info);
+            names.into_iter().for_each(|name| thread.lane.note(&Note::Unreported(name.into())));
+        }
         thread.lane.device(&described);
     }
     let functions = ash::Device::load_with(|name| table.named(name), device);

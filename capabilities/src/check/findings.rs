@@ -116,13 +116,13 @@ impl Findings {
         }
     }
 
-    /// Whether the device agrees with all that has been learnt.
-    pub fn is_as_told(&self) -> bool {
+    /// Whether the device agrees with all that has been learnt. It never had the `unreported` features.
+    pub fn is_as_told(&self, unreported: &[String]) -> bool {
         let agrees = |key: &str, told: &[u64]| {
             let offered = self.offer.numbers(key);
             offered.is_empty() || offered == told || Member::keyed(key).is_some_and(|it| it.bound == Bound::Fact)
         };
-        self.enabled.iter().all(|name| self.offer.has(name) || crate::is_withheld(name))
+        self.enabled.iter().all(|name| self.offer.has(name) || unreported.contains(name) || crate::is_withheld(name))
             && self.told.values.iter().all(|(key, told)| agrees(key, told))
             && self.told.formats.keys().all(|format| self.was_told_format(*format))
     }

@@ -145,5 +145,5 @@ pub fn is_unchanged(trace: &Trace, offer: &Offer) -> bool {
             devices -= usize::from(call.command.id == cmd::CreateDevice);
         }
     }
-    found.is_as_told()
+    found.is_as_told(&trace.summary().unreported_features)
 }

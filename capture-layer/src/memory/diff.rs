@@ -18,7 +18,8 @@ pub fn clip(range: &Range<u64>, within: &Range<u64>) -> Range<u64> {
 pub fn next_run(now: &[u8], was: &[u8], from: usize, limit: usize, bridge: bool) -> Option<Range<usize>> {
     let same = |at: usize, len: usize| {
         let end = (at + len).min(now.len());
-        now[at..end] == was[at..end]
+        // Where everything changed, the first word says so without a call to `memcmp`.
+        now[at..].first_chunk::<WORD>() == was[at..].first_chunk() && now[at..end] == was[at..end]
     };
     let mut start = from;
     for step in [16 * BLOCK, BLOCK, WORD] {

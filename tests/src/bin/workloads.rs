@@ -124,20 +124,22 @@ fn streaming(times: u64) {
     });
 }
 
-/// A million results: 1,000 slots, read by get and by copy in each of 500 frames.
+/// A million results: 1,000 slots, read by get and by copy in each of 500 frames. A frame issues only two of them
+/// anew, since a CPU driver would spend all its time on that.
 fn queries(times: u64) {
     let gpu = Gpu::new(&[]);
     let (pool, flags) = (gpu.pool(vk::QueryType::TIMESTAMP, 1000), Flags::TYPE_64 | Flags::WAIT);
     let copied = gpu.buffer(8000, Usage::TRANSFER_DST, Place::Mapped);
     let mut got = [0u64; 1000];
     frames(&gpu, 500 * times + 1, |cmd, frame| {
-        // SAFETY: the last frame wrote every slot, and both destinations have room for them.
+        // SAFETY: every slot has been written, and both destinations have room for them.
         unsafe {
             if frame > 0 {
                 gpu.device.get_query_pool_results(pool.handle, 0, &mut got, flags).unwrap();
             }
-            cmd.reset(&pool);
-            (0..1000).for_each(|slot| cmd.timestamp(&pool, slot));
+            let fresh = if frame == 0 { 0..1000 } else { frame as u32 % 500 * 2..frame as u32 % 500 * 2 + 2 };
+            gpu.device.cmd_reset_query_pool(cmd.handle, pool.handle, fresh.start, fresh.len() as u32);
+            fresh.for_each(|slot| cmd.timestamp(&pool, slot));
             gpu.device.cmd_copy_query_pool_results(cmd.handle, pool.handle, 0, 1000, copied.handle, 0, 8, flags);
         }
     });

@@ -2,7 +2,7 @@
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::Xxh3;
+use twox_hash::XxHash3_64;
 
 use crate::call::wire::{take_array, take_bytes};
 use crate::records::{Device, Ending, Program};
@@ -108,10 +108,7 @@ impl ChunkHeader {
 
     /// The seed makes a lost or moved chunk a checksum error.
     fn checksum(header: &[u8], notes: &[u8], ordinal: u64) -> [u8; 8] {
-        let mut hasher = Xxh3::with_seed(ordinal);
-        hasher.update(header);
-        hasher.update(notes);
-        hasher.digest().to_le_bytes()
+        XxHash3_64::oneshot_with_seed(ordinal, &[header, notes].concat()).to_le_bytes()
     }
 
     /// The header and notes of the chunk that has `ordinal` chunks before it, spools aside.
@@ -158,6 +155,8 @@ pub enum Note {
         /// What it returned.
         value: u64,
     },
+    /// The program enabled this feature, and the driver let it, without reporting it.
+    Unreported(String),
 }
 
 /// The last chunk of a sealed trace.

@@ -55,6 +55,8 @@ pub struct Summary {
     pub devices: Vec<Device>,
     /// The extensions that the layer hid from the program.
     pub hidden_extensions: Vec<String>,
+    /// The features that the program enabled although its device did not report them.
+    pub unreported_features: Vec<String>,
     /// What the capture could not record.
     pub warnings: Vec<String>,
     /// The calls that never returned, in order.
@@ -80,6 +82,7 @@ impl Tally {
                 Note::Program(program) => summary.program = program,
                 Note::Device(device) => summary.devices.push(device),
                 Note::Hidden(name) => summary.hidden_extensions.push(name),
+                Note::Unreported(name) => summary.unreported_features.push(name),
                 Note::Warning(text) => summary.warnings.push(text),
                 Note::Open { thread, call, command } => {
                     let call = summary.calls + u64::from(call);

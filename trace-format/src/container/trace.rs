@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use xxhash_rust::xxh3::xxh3_64;
+use twox_hash::XxHash3_64;
 
 use super::layout::{self, ChunkHeader, FILE_HEADER, FORMAT_VERSION, Index, MAX_CHUNK, MAX_RECORD, PART, kind, unpack};
 use super::spool::{self, LINE};
@@ -136,7 +136,7 @@ impl Trace {
         let payload = take_bytes(&mut rest, header.stored as usize).ok_or(damage("the file is cut"))?;
         let whole = at..at + ChunkHeader::SIZE + notes.len() + payload.len();
         self.will_read(whole.len());
-        if header.kind != kind::SPOOL && xxh3_64(payload) != header.payload_sum {
+        if header.kind != kind::SPOOL && XxHash3_64::oneshot(payload) != header.payload_sum {
             return Err(damage("a chunk is corrupt"));
         }
         let malformed = damage("a chunk is malformed or over the size limit");

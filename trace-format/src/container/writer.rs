@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::sync::LazyLock;
 
 use rustc_hash::FxHashMap;
-use xxhash_rust::xxh3::{xxh3_64, xxh3_128};
+use twox_hash::{XxHash3_64, XxHash3_128};
 use zstd::bulk::Compressor;
 use zstd::zstd_safe::CParameter;
 
@@ -18,7 +18,7 @@ const CHUNK_SIZES: (u64, u64) = (2 << 10, 4 << 20);
 /// A chunk with fewer calls than this is not worth storing as differences.
 const MANY_CALLS: u32 = 4096;
 /// The zstd levels: the usual one, and for blobs while the program is being held up one that runs near memory speed.
-const LEVELS: (i32, i32) = (1, -100);
+const LEVELS: (i32, i32) = (1, -4096);
 /// Only this many blobs are remembered, which keeps memory flat.
 const REMEMBERED_BLOBS: usize = 1 << 18;
 
@@ -173,7 +173,7 @@ impl<W: Write> Writer<W> {
 
     /// The number of the blob with these bytes, which is written now if it is new.
     fn blob(&mut self, bytes: &[u8]) -> io::Result<u32> {
-        let hash = xxh3_128(bytes);
+        let hash = XxHash3_128::oneshot(bytes);
         if let Some(known) = self.known_blobs.get(&hash) {
             return Ok(*known);
         }
@@ -193,7 +193,7 @@ impl<W: Write> Writer<W> {
         self.compressed.reserve(zstd::zstd_safe::compress_bound(raw.len()));
         self.compressor.compress_to_buffer(raw, &mut self.compressed)?;
         (header.raw, header.stored) = (raw.len() as u32, self.compressed.len() as u32);
-        header.payload_sum = xxh3_64(&self.compressed);
+        header.payload_sum = XxHash3_64::oneshot(&self.compressed);
         self.out.write_all(&header.to_bytes(notes, self.ordinal))?;
         self.out.write_all(&self.compressed)?;
         self.ordinal += 1;

@@ -133,8 +133,10 @@ impl Bench {
             time("`dump` of 100 late calls", None, last?, None);
         }
         if matches!(name, "mapped" | "streaming") {
-            let [compared] =
-                side_by_side([&self.captured(&plain).with("VKQTRACE_TRACKING", "compare")], self.rounds.min(3));
+            let [compared] = side_by_side(
+                [&self.captured(&plain).with("VKQTRACE_TRACKING", "compare")],
+                if name == "mapped" { 1 } else { self.rounds },
+            );
             time(&format!("Capture {name}, by comparing"), Some(base), compared?, None);
         }
         Ok(())

@@ -276,7 +276,7 @@ fn a_changed_feature_limit_or_format_is_noticed() {
         offer.formats.entry(37).and_modify(|it| (it.linear, it.optimal) = (0, 0));
         let mut walker = Walker::new(&offer);
         run(&mut walker, calls);
-        walker.found.is_as_told()
+        walker.found.is_as_told(&[])
     };
     assert!(is_as_told("maxMultiDrawCount=9 37:-65", &calls));
     for changes in ["maxMultiDrawCount=8 37:-65", "maxMultiDrawCount=9 37:-1", "maxMultiDrawCount=9 37:-65 -wideLines"]
