@@ -85,6 +85,9 @@ pub fn used_pages(bytes: &[u8]) -> Option<Vec<std::ops::Range<usize>>> {
 
 /// Exits without running a driver's exit handlers, which may crash or hang.
 pub fn exit_now() -> ! {
-    // SAFETY: ending the process is always sound.
-    unsafe { libc::_exit(0) }
+    // SAFETY: both are sound at any time. What a layer printed would be lost without the first.
+    unsafe {
+        libc::fflush(std::ptr::null_mut());
+        libc::_exit(0)
+    }
 }
