@@ -252,3 +252,56 @@ pub fn decode<const ID: u16>(mut body: &[u8], handles: &impl HandleMap, to: &mut
     for_each_param!(|index, op| words[index] = take(op, &mut body, words, &mut room, handles)?);
     body.is_empty().then_some(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::{Encoder, NoContext};
+    use super::*;
+    use crate::api::{Command, cmd};
+
+    struct Below(u64);
+
+    impl HandleMap for Below {
+        fn map(&self, _: u8, raw: u64) -> Option<u64> {
+            (raw < self.0).then_some(raw)
+        }
+    }
+
+    fn general(id: u16, args: &[u64]) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        // SAFETY: each array below is as long as its count.
+        unsafe { Encoder::new(&mut bytes, &NoContext).inputs(Command::of(id), args) };
+        bytes
+    }
+
+    fn check<const ID: u16>(args: &[u64]) {
+        assert!(is_flat(ID));
+        let (expected, mut bytes, mut back) =
+            (general(ID, args), vec![0; most_bytes::<ID>(args)], Arguments::default());
+        // SAFETY: likewise, and `bytes` has the room.
+        let len = unsafe { encode::<ID>(args, bytes.as_mut_ptr()).offset_from_unsigned(bytes.as_ptr()) };
+        assert_eq!(bytes[..len], expected);
+        decode::<ID>(&expected, &Below(u64::MAX), &mut back).unwrap();
+        assert_eq!(general(ID, &back.words[..args.len()]), expected);
+        assert_eq!(decode::<ID>(&expected, &Below(1), &mut back), None);
+        assert!((0..len).all(|cut| decode::<ID>(&expected[..cut], &Below(u64::MAX), &mut back).is_none()));
+    }
+
+    #[test]
+    fn compiled_commands_agree_with_the_tables() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for count in 0..20 {
+            let data: Vec<u64> = (0..64).map(|_| random.u64(1..u64::MAX) >> random.u32(..64) | 1).collect();
+            let (array, number) = (data.as_ptr() as u64, data[0] & 0xffff_ffff);
+            check::<{ cmd::CmdDraw }>(&[9, number, 0, 127, 128]);
+            check::<{ cmd::CmdSetLineWidth }>(&[9, number]);
+            check::<{ cmd::CmdPushConstants }>(&[9, 8, 1, 0, count, array]);
+            check::<{ cmd::CmdBindDescriptorSets }>(&[9, 1, 8, 0, count, array, 0, 0]);
+            check::<{ cmd::CmdBindVertexBuffers }>(&[9, 0, count, array, array]);
+            check::<{ cmd::CmdSetViewport }>(&[9, 0, count, array]);
+            check::<{ cmd::CmdSetScissor }>(&[9, 0, count, array]);
+            check::<{ cmd::CmdDrawIndirect }>(&[9, 8, data[1], 1, 16]);
+        }
+        assert!(!is_flat(cmd::CmdBeginRendering) && !is_flat(cmd::DestroyBuffer));
+    }
+}
