@@ -8,6 +8,7 @@ mod dump;
 mod info;
 mod input;
 mod lint;
+mod minimize;
 mod output;
 mod progress;
 mod queries;
@@ -36,6 +37,7 @@ enum Command {
     Suite(suite::Args),
     #[command(name = suite::RUN, hide = true)]
     SuiteRun(replay::Args),
+    Minimize(minimize::Args),
     #[command(name = replay::WORKER, hide = true)]
     Worker,
 }
@@ -57,6 +59,7 @@ fn main() -> ExitCode {
         Command::Bisect(args) => bisect::run(args),
         Command::Suite(args) => suite::run(args),
         Command::SuiteRun(args) => suite::run_one(args),
+        Command::Minimize(args) => minimize::run(args),
     };
     outcome.unwrap_or_else(|error| {
         output::note(format_args!("{error:#}"));

@@ -202,7 +202,7 @@ impl<'a> Judge<'a> {
 }
 
 /// The rule that compares one value. `bit` is its statistic.
-pub(crate) fn rule_for(kind: Kind, bit: u32, precise: bool) -> &'static Rule {
+pub fn rule_for(kind: Kind, bit: u32, precise: bool) -> &'static Rule {
     use statistic::*;
     match (kind, bit) {
         (Kind::Occlusion, _) if precise => &rule::OCCLUSION_PRECISE,

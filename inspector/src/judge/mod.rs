@@ -19,9 +19,11 @@ use trace_format::records::{Device, Replayed};
 
 use crate::model::Model;
 use crate::report::Report;
-pub(crate) use compare::{difference, rule_for};
+pub(crate) use compare::difference;
+pub use compare::rule_for;
 pub use rules_file::{Rules, RulesError};
 use side::{At, Side};
+pub use timestamps::happens_after;
 
 /// What became of one slot, from best to worst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]

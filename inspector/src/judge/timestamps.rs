@@ -47,7 +47,7 @@ impl Stamp<'_> {
 }
 
 /// Whether the write of `later` happens after that of `earlier`, which comes first in execution order.
-fn happens_after(earlier: &Issue, later: &Issue) -> bool {
+pub fn happens_after(earlier: &Issue, later: &Issue) -> bool {
     let last_stage = later.stage.intersects(Stage::BOTTOM_OF_PIPE | Stage::ALL_COMMANDS);
     let first_stage = earlier.stage == Stage::NONE || earlier.stage == Stage::TOP_OF_PIPE;
     let same_queue = earlier.batch.queue == later.batch.queue;

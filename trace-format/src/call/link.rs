@@ -50,6 +50,11 @@ impl Decoded {
         self.put(place.at, &bytes[..bytes.len().min(place.size)]);
     }
 
+    /// Overwrites one element of a linked array with another.
+    pub fn copy(&mut self, from: Place, to: Place) {
+        bytemuck::cast_slice_mut::<_, u8>(&mut self.words).copy_within(from.at..from.at + from.size, to.at);
+    }
+
     /// Overwrites a number. An absent field stays absent.
     pub fn set(&mut self, place: Place, value: u64) {
         self.set_bytes(place, &value.to_le_bytes());

@@ -233,6 +233,12 @@ impl<'a> View<'a> {
         Some((Place { at: self.at + offset, size: 8 }, u64::from_le_bytes(*word)))
     }
 
+    /// Where each element of an array lies, for [`Decoded::copy`].
+    pub fn places(self) -> Vec<Place> {
+        let Form::Many(ty, count) = self.form else { return Vec::new() };
+        (0..count).map(|index| Place { at: self.at + index * ty.size(), size: ty.size() }).collect()
+    }
+
     /// Where this number, or this array of bytes, lies.
     pub fn place(self) -> Place {
         match self.kind() {

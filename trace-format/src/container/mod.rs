@@ -22,7 +22,7 @@ pub use lane::Lane;
 pub use layout::{FORMAT_VERSION, MAX_RECORD, Note, PART, pack, unpack};
 pub use reader::Reader;
 pub use recorder::Recorder;
-pub use rewrite::write_replayed;
+pub use rewrite::{Rewriter, rewrite, write_replayed};
 pub use seal::seal;
 pub use summary::{Damage, InFlight, Summary};
 pub use trace::Trace;
