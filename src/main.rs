@@ -5,6 +5,7 @@ mod capture;
 mod devices;
 mod diff;
 mod dump;
+mod export;
 mod info;
 mod input;
 mod lint;
@@ -38,6 +39,7 @@ enum Command {
     #[command(name = suite::RUN, hide = true)]
     SuiteRun(replay::Args),
     Minimize(minimize::Args),
+    Export(export::Args),
     #[command(name = replay::WORKER, hide = true)]
     Worker,
 }
@@ -60,6 +62,7 @@ fn main() -> ExitCode {
         Command::Suite(args) => suite::run(args),
         Command::SuiteRun(args) => suite::run_one(args),
         Command::Minimize(args) => minimize::run(args),
+        Command::Export(args) => export::run(args),
     };
     outcome.unwrap_or_else(|error| {
         output::note(format_args!("{error:#}"));

@@ -1,5 +1,7 @@
 //! Makes something small out of a failing trace, to send to a driver's authors. Nothing here opens a device.
 
+mod batches;
+pub mod c;
 pub mod minimize;
 
 use inspector::model::Kind;

@@ -155,6 +155,9 @@ fn choose_goal(model: &Model, original: &Outcome, readback: Option<u64>) -> Resu
             Err(Error::Unsupported(error.message.clone()))
         }
         (None, Some(error), None) => Ok(Goal::Failure(error.clone())),
+        (None, None, None) if report.compared == 0 && report.counts.skipped > 0 => {
+            Err(Error::Unsupported(format!("{} cannot give the trace's results", report.replayed_on.name)))
+        }
         (None, None, None) => Err(Error::NothingFails(report.replayed_on.name.clone())),
     }
 }

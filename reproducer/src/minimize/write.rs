@@ -11,9 +11,10 @@ use trace_format::container::{Certainty, Expect, HostWrite, Rewriter, rewrite};
 use trace_format::records::{CANARY, Ending, Readback, Snapshot};
 use trace_format::{Call, Decoded, Error, Event, Trace, View};
 
-use super::graph::{Graph, Role, Signal, Submission, batches};
+use super::graph::{Graph, Role, Signal, Submission};
 use super::plan::{Narrowed, Plan};
 use super::waits::Cut;
+use crate::batches::batches;
 
 /// A readback's call and ordinal.
 pub type Key = (u64, u32);

@@ -22,7 +22,7 @@ use trace_format::{Call, Decoded, Event, Trace, View};
 use super::Error;
 pub use descriptors::Descriptor;
 use objects::Facts;
-pub use queues::{Proof, Signal, Submission, batches};
+pub use queues::{Proof, Signal, Submission};
 
 /// The graph holds no more calls than this.
 const MAX_CALLS: u64 = 20_000_000;

@@ -7,6 +7,7 @@ use trace_format::{Call, View};
 
 use super::objects::Facts;
 use super::{Builder, CONTENTS, Effects, Id, LAYOUT, Span, Step};
+use crate::batches::{batches, semaphores};
 
 /// One thing that a call signals.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -85,20 +86,6 @@ impl Sync {
         let values = self.timelines.get(&timeline)?;
         values.get(values.partition_point(|it| it.0 < value))?.1
     }
-}
-
-/// A batch's semaphores to wait for or to signal, each with its value.
-fn semaphores<'a>(batch: View<'a>, verb: &str) -> Vec<(View<'a>, u64)> {
-    let values = batch.chained("VkTimelineSemaphoreSubmitInfo").field(&format!("p{verb}SemaphoreValues"));
-    let plain =
-        batch.field(&format!("p{verb}Semaphores")).items().enumerate().map(|(at, it)| (it, values.item(at).u64()));
-    let infos = batch.field(&format!("p{verb}SemaphoreInfos")).items();
-    plain.chain(infos.map(|it| (it.field("semaphore"), it.field("value").u64()))).collect()
-}
-
-/// The batches of a call on a queue.
-pub fn batches(args: View<'_>) -> View<'_> {
-    ["pSubmits", "pBindInfo"].iter().find_map(|name| args.field(name).present()).unwrap_or(args.field("pPresentInfo"))
 }
 
 impl Builder {

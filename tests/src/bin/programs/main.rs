@@ -7,6 +7,7 @@ mod drawing;
 mod endings;
 mod frames;
 mod geometry;
+mod haystacks;
 mod ignored;
 mod mapping;
 mod memory;
@@ -48,6 +49,7 @@ const PROGRAMS: &[(&str, fn())] = programs! {
         imported_file;
     probed: thousands later_run repeated suspended dispatches;
     frames: labelled hostile;
+    haystacks: threads gathered noise odd_name;
     threads: busy handover;
     processes: fork fork_and_draw child two_instances reload exiting;
     endings: abort segfault interrupt kill quick_exit lengthy bulky;
