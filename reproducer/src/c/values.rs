@@ -175,6 +175,10 @@ impl Exporter<'_> {
             }
             members.push(format!(".{} = {value}", field.name));
         }
+        // Compilers warn of `{0}` for a structure that starts with another.
+        if let Some((field, first)) = view.fields().next().filter(|_| members.is_empty()) {
+            members.push(format!(".{} = {}", field.name, self.value(view, field, first)?));
+        }
         Ok(braces(&members))
     }
 

@@ -243,11 +243,11 @@ impl Builder {
                 let structure = self.id(second.field("accelerationStructure"));
                 self.graph.addressed.push((now, self.contents(structure, 0..u64::MAX)));
             }
-            cmd::SetDebugUtilsObjectNameEXT => {
-                // A finding quotes the name of its pool.
-                if second.field("objectType").i64() == i64::from(vk::ObjectType::QUERY_POOL.as_raw()) {
-                    self.attach(self.find(handle::QueryPool, second.field("objectHandle").u64()));
-                }
+            // A finding quotes the name of its pool.
+            cmd::SetDebugUtilsObjectNameEXT
+                if second.field("objectType").u32() == vk::ObjectType::QUERY_POOL.as_raw() as u32 =>
+            {
+                self.attach(self.find(handle::QueryPool, second.field("objectHandle").u64()));
             }
             cmd::ResetCommandPool => {
                 if let Some(Facts::CommandPool { reset }) = self.facts_mut(second) {
