@@ -4,10 +4,13 @@ mod bisect;
 mod capture;
 mod devices;
 mod diff;
+mod doctor;
 mod dump;
 mod export;
 mod info;
 mod input;
+mod install;
+mod layer;
 mod lint;
 mod minimize;
 mod output;
@@ -20,11 +23,12 @@ mod suite;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 /// Captures a Vulkan program, replays it on any driver and compares its GPU queries
 #[derive(Parser)]
 #[command(name = "vkqtrace", version)]
+#[command(after_help = "Example:\n  vkqtrace capture -o cube.vkq -- vkcube --c 60\n  vkqtrace replay cube.vkq")]
 enum Command {
     Capture(capture::Args),
     Replay(replay::Args),
@@ -40,6 +44,8 @@ enum Command {
     SuiteRun(replay::Args),
     Minimize(minimize::Args),
     Export(export::Args),
+    Doctor(doctor::Args),
+    InstallExtras(install::Args),
     #[command(name = replay::WORKER, hide = true)]
     Worker,
 }
@@ -63,6 +69,8 @@ fn main() -> ExitCode {
         Command::SuiteRun(args) => suite::run_one(args),
         Command::Minimize(args) => minimize::run(args),
         Command::Export(args) => export::run(args),
+        Command::Doctor(args) => doctor::run(args),
+        Command::InstallExtras(args) => install::run(args, Command::command()),
     };
     outcome.unwrap_or_else(|error| {
         output::note(format_args!("{error:#}"));

@@ -25,5 +25,5 @@ pub use check::{Adapter, Checked, Lack, MAX_LACKS, check, is_unchanged, missing}
 pub use fit::Fitted;
 pub use images::ImageKind;
 pub use offer::{Family, FormatSupport, NEWEST_VERSION, Offer};
-pub use profile::{ProfileError, version_text};
+pub use profile::{ProfileError, decode as decode_text, version_text};
 pub use withheld::{is_withheld, reaches_device};

@@ -151,7 +151,7 @@ fn read_field(field: &Field, value: &Value, out: &mut Numbers) -> Option<()> {
 }
 
 /// Text in UTF-8 or UTF-16, with or without a byte-order mark.
-fn decode(bytes: &[u8]) -> String {
+pub fn decode(bytes: &[u8]) -> String {
     let unmarked = match bytes {
         [_, 0, ..] => encoding_rs::UTF_16LE,
         [0, ..] => encoding_rs::UTF_16BE,

@@ -40,7 +40,7 @@ pub fn was_tried(run_folder: &Path) -> bool {
 
 /// The path that the user asked for.
 pub(crate) fn wanted(program: &str) -> PathBuf {
-    let given = std::env::var_os(settings::OUTPUT).filter(|path| !path.is_empty());
+    let given = crate::settings_file::get(settings::OUTPUT);
     let path = given.map_or_else(|| format!("{program}.vkq").into(), PathBuf::from);
     // Renaming over a link would replace the link, and not what it leads to.
     fs::canonicalize(&path).unwrap_or(path)

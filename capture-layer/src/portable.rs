@@ -15,7 +15,7 @@ use crate::settings::PORTABLE_TO;
 
 /// What the profiles have in common, if there are any.
 static COMMON: LazyLock<Option<Offer>> = LazyLock::new(|| {
-    let list = env::var_os(PORTABLE_TO)?;
+    let list = crate::settings_file::get(PORTABLE_TO)?;
     Offer::common(env::split_paths(&list).filter(|path| !path.as_os_str().is_empty()).filter_map(|path| {
         let complain = |error: &_| {
             _ = writeln!(

@@ -73,7 +73,11 @@ impl Session {
                 warn(format_args!("cannot write {}, so nothing is recorded: {error}", wanted.display()))
             })
             .ok()?;
-        let compares = std::env::var(settings::TRACKING).is_ok_and(|how| how.eq_ignore_ascii_case("compare"));
+        let how = crate::settings_file::get(settings::TRACKING).unwrap_or("auto".into());
+        let compares = how.eq_ignore_ascii_case("compare");
+        if !compares && !how.eq_ignore_ascii_case("auto") {
+            warn(format_args!("ignoring the tracking setting {how:?}: expected auto or compare"));
+        }
         let watcher = if compares { None } else { Watcher::new().map(Arc::new) };
         Some(Session { recorder, watcher, descriptor, readback_ids: AtomicU64::new(0) })
     }

@@ -105,6 +105,14 @@ pub fn check_manifest(path: &Path) -> Result<PathBuf, LoaderError> {
     Ok(absolute)
 }
 
+/// The names of the layers that the loader finds. This loads no driver.
+pub fn installed_layers() -> Result<Vec<String>, LoaderError> {
+    // SAFETY: the system's loader is sound to load, and the call only fills what it returns.
+    let layers = unsafe { ash::Entry::load().map(|entry| entry.enumerate_instance_layer_properties()) };
+    let layers = layers.map_err(|error| LoaderError::NoLoader(error.to_string()))?.unwrap_or_default();
+    Ok(layers.iter().map(|it| native::text(&it.layer_name)).collect())
+}
+
 fn set_variable(name: &str, value: impl AsRef<OsStr>) {
     // SAFETY: `Loader::open` is called before the process has a second thread.
     unsafe { env::set_var(name, value) }

@@ -10,21 +10,12 @@ use anyhow::{Context, Result};
 use vkqtrace_layer::settings;
 
 use crate::input::shown;
+use crate::layer::{self, MANIFEST_FOLDER as LAYERS};
 
-/// Where the loader looks for layers, under each folder of `XDG_DATA_DIRS`.
-const LAYERS: &str = "vulkan/explicit_layer.d";
-
-/// A temporary folder with the layer's manifest, in which the program's processes announce their traces.
-pub struct RunFolder(tempfile::TempDir);
-
-fn library() -> Result<PathBuf> {
-    let program = env::current_exe().context("cannot find vkqtrace's own file")?;
-    let folder = program.parent().unwrap_or(&program);
-    // Cargo leaves the library in `deps` when it builds only the program.
-    let mut places = ["deps", ".", "../lib"].iter().map(|place| folder.join(place).join(settings::LIBRARY));
-    places
-        .find(|path| path.is_file())
-        .with_context(|| format!("cannot find {} in {}", settings::LIBRARY, shown(folder)))
+/// A temporary folder with the layer, in which the program's processes announce their traces.
+pub struct RunFolder {
+    folder: tempfile::TempDir,
+    _library: fs::File,
 }
 
 /// `first`, and then the list in the variable `name` or else `default`.
@@ -35,38 +26,35 @@ fn prepended(name: &str, first: impl AsRef<OsStr>, default: &str) -> OsString {
 
 impl RunFolder {
     pub fn new() -> Result<RunFolder> {
-        let library = library()?;
-        let make = || -> io::Result<RunFolder> {
-            let folder = RunFolder(tempfile::Builder::new().prefix("vkqtrace-").tempdir()?);
-            let layers = folder.0.path().join(LAYERS);
-            fs::create_dir_all(&layers)?;
-            fs::create_dir(folder.traces())?;
-            fs::write(layers.join("VkLayer_vkqtrace.json"), settings::MANIFEST)?;
-            std::os::unix::fs::symlink(&library, layers.join(settings::LIBRARY))?;
-            Ok(folder)
+        let make = |parent: &Path| -> io::Result<RunFolder> {
+            let folder = tempfile::Builder::new().prefix("vkqtrace-").tempdir_in(parent)?;
+            env::join_paths([folder.path()]).map_err(|_| io::Error::other("the loader takes no path with a colon"))?;
+            let made = RunFolder { _library: layer::unpack(&folder.path().join(LAYERS))?, folder };
+            fs::create_dir(made.traces()).map(|()| made)
         };
-        make().with_context(|| format!("cannot make a folder in {}; set TMPDIR to another", shown(&env::temp_dir())))
+        let usual = env::temp_dir();
+        make(&usual)
+            .or_else(|error| ["/tmp", "/dev/shm"].iter().find_map(|other| make(other.as_ref()).ok()).ok_or(error))
+            .with_context(|| format!("cannot put the layer in {}; set TMPDIR to another folder", shown(&usual)))
     }
 
     pub fn path(&self) -> &Path {
-        self.0.path()
+        self.folder.path()
     }
 
     /// Where traces are announced.
     pub fn traces(&self) -> PathBuf {
-        self.0.path().join("traces")
+        self.folder.path().join("traces")
     }
 
     /// `words` as a command that records into `output`.
     pub fn command(&self, words: &[OsString], output: &Path) -> Command {
         let mut command = Command::new(&words[0]);
         command.args(&words[1..]);
-        // Every loader reads this list, unless `VK_LAYER_PATH` replaces its search.
+        // Every loader reads this list before the folders that a layer is installed in, unless `VK_LAYER_PATH` replaces its search.
         match env::var_os("VK_LAYER_PATH") {
-            Some(_) => command.env("VK_LAYER_PATH", prepended("VK_LAYER_PATH", self.0.path().join(LAYERS), "")),
-            None => {
-                command.env("XDG_DATA_DIRS", prepended("XDG_DATA_DIRS", self.0.path(), "/usr/local/share:/usr/share"))
-            }
+            Some(_) => command.env("VK_LAYER_PATH", prepended("VK_LAYER_PATH", self.folder.path().join(LAYERS), "")),
+            None => command.env("XDG_CONFIG_DIRS", prepended("XDG_CONFIG_DIRS", self.folder.path(), "/etc/xdg")),
         };
         // The first layer is nearest to the program, and so records what the program itself did.
         command.env("VK_INSTANCE_LAYERS", prepended("VK_INSTANCE_LAYERS", settings::LAYER_NAME, ""));

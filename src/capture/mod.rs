@@ -13,6 +13,7 @@ use std::process::ExitCode;
 use anyhow::{Context, Result};
 use trace_format::records::Ending;
 
+pub use self::launch::RunFolder;
 use crate::input::shown;
 use crate::output::{note, writable};
 
@@ -48,7 +49,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
 fn capture(args: &Args) -> Result<u8> {
     let output = writable(&args.output).with_context(|| format!("cannot write {}", shown(&args.output)))?;
     let profiles = portable::Profiles::load(&args.portable_to)?;
-    let folder = launch::RunFolder::new()?;
+    let folder = RunFolder::new()?;
     let mut command = folder.command(&args.command, &output);
     command.envs(profiles.write_common(folder.path())?.map(|path| (vkqtrace_layer::settings::PORTABLE_TO, path)));
     let program = shown(args.command[0].as_ref());

@@ -2,6 +2,7 @@
 
 mod bench;
 mod codegen;
+mod dist;
 
 use std::path::Path;
 
@@ -14,6 +15,8 @@ enum Task {
     Bench(bench::Args),
     /// Writes the tables and entry points that describe Vulkan, from vk.xml.
     Codegen(codegen::Args),
+    /// Makes a tarball and a Debian package.
+    Dist(dist::Args),
 }
 
 /// The root of the workspace.
@@ -25,5 +28,6 @@ fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Bench(args) => bench::run(&args),
         Task::Codegen(args) => codegen::run(&args),
+        Task::Dist(args) => dist::run(&args),
     }
 }

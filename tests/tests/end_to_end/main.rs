@@ -16,6 +16,7 @@ mod endings;
 mod export_c;
 mod faults;
 mod inspecting;
+mod installing;
 mod known_drivers;
 mod lawful;
 mod lint;
