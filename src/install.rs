@@ -5,6 +5,7 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 use clap_complete::Shell;
+use regex::Regex;
 use vkqtrace_layer::settings;
 
 use crate::input::shown;
@@ -43,8 +44,8 @@ fn files(command: clap::Command) -> Result<Vec<(String, Vec<u8>)>> {
         let manual = clap_mangen::Man::new(page.clone()).source(concat!("vkqtrace ", env!("CARGO_PKG_VERSION")));
         let mut text = Vec::new();
         manual.render(&mut text)?;
-        let text = String::from_utf8(text)?.replace(".SH EXTRA\nExample:\n", ".SH EXAMPLES\n");
-        let text = text.replace(".SH EXTRA\nExamples:\n", ".SH EXAMPLES\n");
+        let text = Regex::new("(?m)^Examples?:$")?.replace(str::from_utf8(&text)?, ".SH EXAMPLES");
+        let text = text.replace(".SH EXTRA\n.SH", ".SH").replace(".SH EXTRA", ".SH NOTES");
         files.push((format!("share/man/man1/{}", manual.get_filename()), text.into_bytes()));
     }
     for (shell, path) in [
