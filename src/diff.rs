@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::Instant;
 
 use anyhow::Context;
-use inspector::judge::judge_traces;
+use inspector::judge::{Charts, judge_traces};
 use inspector::parting::Parting;
 
-use crate::{input, report};
+use crate::{input, report, report_files};
 
 /// Compare the query results of two traces with no device, and show where their calls part
 #[derive(clap::Args)]
@@ -19,14 +20,21 @@ pub struct Args {
     second: PathBuf,
     #[command(flatten)]
     report: report::Args,
+    #[command(flatten)]
+    files: report_files::Args,
 }
 
 /// Prints the verdicts.
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let options = args.report.options()?;
+    let (start, options) = (Instant::now(), args.report.options()?);
+    args.files.check([&args.first, &args.second].into_iter().chain(&args.report.rules).map(PathBuf::as_path))?;
     let (first, second) = (input::open(&args.first)?, input::open(&args.second)?);
-    let mut report = judge_traces(&input::model(&args.first, &first)?, &input::model(&args.second, &second)?, &options);
+    let models = [input::model(&args.first, &first)?, input::model(&args.second, &second)?];
+    let mut report = judge_traces(&models[0], &models[1], &options);
     report.parting = Parting::find(&first, &second).context("cannot compare the calls")?;
     report.notes.extend(report.parting.as_ref().map(Parting::to_string));
-    args.report.print(&report, &args.first)
+    let status = args.report.print(&report, &args.first)?;
+    let charts = || Charts::of_traces(&models[0], &models[1]);
+    args.files.write_report(&report, (&args.first, &first), start.elapsed(), charts)?;
+    Ok(status)
 }

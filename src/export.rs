@@ -4,15 +4,18 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, ensure};
+use inspector::perfetto::Timeline;
 use inspector::text::counted;
 use trace_format::Trace;
 
-use crate::{input, output};
+use crate::{input, output, report_files};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Format {
     /// A C program that repeats the calls and checks the query results
     C,
+    /// A timeline of submissions, debug labels and timestamp intervals
+    Perfetto,
 }
 
 /// Write a trace in a form that needs no vkqtrace
@@ -36,6 +39,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     input::warn_of_loss(&args.file, &trace);
     match args.to {
         Format::C => to_c(&args, &trace)?,
+        Format::Perfetto => to_perfetto(&args, &trace)?,
     }
     Ok(ExitCode::SUCCESS)
 }
@@ -48,6 +52,15 @@ fn check_target(args: &Args, path: &Path) -> Result<()> {
         input::shown(path)
     );
     Ok(())
+}
+
+fn to_perfetto(args: &Args, trace: &Trace) -> Result<()> {
+    let timeline = Timeline::new(trace, &input::model(&args.file, trace)?);
+    let timeline = timeline.with_context(|| format!("cannot export {}", input::shown(&args.file)))?;
+    if !timeline.has_times() {
+        output::note("the program read no timestamps, so the timeline has only the order of its calls");
+    }
+    report_files::write(Some(&args.output), |out| timeline.write(out))
 }
 
 fn to_c(args: &Args, trace: &Trace) -> Result<()> {

@@ -6,7 +6,7 @@ use std::process::{Command, ExitCode};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
-use inspector::judge::judge_replay;
+use inspector::judge::{Charts, judge_replay};
 use inspector::model::Model;
 use inspector::report::{Repeats, Report};
 use trace_format::Trace;
@@ -85,7 +85,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
         repeats.finish().context("there was no replay")?
     };
     let status = args.report.print(&report, &args.file)?;
-    args.files.write_report(&report, &args.file, start.elapsed())?;
+    args.files.write_report(&report, (&args.file, &trace), start.elapsed(), || Charts::of_replay(&model, &replayed))?;
     if let Some(path) = &args.record {
         write_replayed(&trace, &replayed, path).with_context(cannot_record(path))?;
     }

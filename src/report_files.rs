@@ -6,8 +6,10 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use inspector::judge::Charts;
 use inspector::report::Report;
 use inspector::suite::Suite;
+use trace_format::Trace;
 
 use crate::{input, output};
 
@@ -18,6 +20,9 @@ pub struct Args {
     /// Write the report as JUnit XML
     #[arg(long, value_name = "FILE")]
     junit: Option<PathBuf>,
+    /// Write the report as one HTML page
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
 }
 
 impl Args {
@@ -25,7 +30,7 @@ impl Args {
     pub fn check<'a>(&self, others: impl IntoIterator<Item = &'a Path>) -> Result<()> {
         let mut taken: Vec<_> =
             others.into_iter().filter_map(|path| path.canonicalize().or(std::path::absolute(path)).ok()).collect();
-        for path in [&self.junit].into_iter().flatten() {
+        for path in [&self.junit, &self.html].into_iter().flatten() {
             let cannot = || format!("cannot write {}", input::shown(path));
             let target = output::writable(path).with_context(cannot)?;
             let is_trace = path.extension().is_some_and(|it| it.eq_ignore_ascii_case("vkq"));
@@ -36,18 +41,27 @@ impl Args {
         Ok(())
     }
 
-    /// Writes the report on the trace at `path`.
-    pub fn write_report(&self, report: &Report, path: &Path, took: Duration) -> Result<()> {
-        write(&self.junit, |out| report.write_junit(out, &input::shown(path), took))
+    /// Writes the report on `trace`, which is at `path`. Only a page needs `charts`.
+    pub fn write_report<'a>(
+        &self,
+        report: &Report,
+        (path, trace): (&Path, &Trace),
+        took: Duration,
+        charts: impl FnOnce() -> Charts<'a>,
+    ) -> Result<()> {
+        write(self.junit.as_deref(), |out| report.write_junit(out, &input::shown(path), took))?;
+        write(self.html.as_deref(), |out| report.write_html(out, &input::shown(path), trace, &charts()))
     }
 
     /// Writes the report on a suite.
     pub fn write_suite(&self, suite: &Suite) -> Result<()> {
-        write(&self.junit, |out| suite.write_junit(out))
+        write(self.junit.as_deref(), |out| suite.write_junit(out))?;
+        write(self.html.as_deref(), |out| suite.write_html(out))
     }
 }
 
-fn write(path: &Option<PathBuf>, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+/// Lets `fill` write the file, if there is one to write.
+pub fn write(path: Option<&Path>, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
     let Some(path) = path else { return Ok(()) };
     let written = File::create(path).map(BufWriter::new).and_then(|mut out| fill(&mut out).and_then(|()| out.flush()));
     written.with_context(|| format!("cannot write {}", input::shown(path)))

@@ -10,6 +10,7 @@ pub mod lint;
 pub mod model;
 pub mod overview;
 pub mod parting;
+pub mod perfetto;
 pub mod report;
 pub mod results;
 pub mod suite;

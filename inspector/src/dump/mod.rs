@@ -1,5 +1,6 @@
 //! Lists a trace's calls, a line each, holding one call in memory at a time.
 
+mod excerpt;
 mod follow;
 mod line;
 mod span;
@@ -12,6 +13,7 @@ use trace_format::api::COMMANDS;
 use trace_format::objects::Objects;
 use trace_format::{Decoded, Event, Trace};
 
+pub(crate) use excerpt::{Excerpt, excerpts};
 use follow::Followed;
 pub use span::Span;
 

@@ -1,5 +1,6 @@
 //! Gives each slot of each readback its verdict. Nothing here touches a file or a device.
 
+pub(crate) mod charts;
 mod compare;
 mod pairing;
 pub mod rule;
@@ -19,6 +20,7 @@ use trace_format::records::{Device, Replayed};
 
 use crate::model::Model;
 use crate::report::Report;
+pub use charts::Charts;
 pub(crate) use compare::difference;
 pub use compare::rule_for;
 pub use rules_file::{Rules, RulesError};
@@ -71,14 +73,7 @@ impl Default for Options {
 /// Judges a trace's own readbacks against those of a replay.
 pub fn judge_replay(model: &Model, replayed: &Replayed, options: &Options) -> Report {
     let captured = own_side(model);
-    let snapshots: FxHashMap<_, _> =
-        replayed.readbacks.iter().map(|it| ((it.call, it.ordinal), &it.snapshot)).collect();
-    let absent =
-        if replayed.error.is_some() { "the replay did not get this far" } else { "the replay did not read it" };
-    let sources = model.reads.iter().map(|read| snapshots.get(&read.key).copied().ok_or(absent));
-    // The replayer waits for submitted work before a get that found something at capture.
-    let waited = |at: At| !model.reads[at.read].copy && captured.has_result(at) && captured.saw_latest(at);
-    let other = Side::new(model, &replayed.devices, sources, waited);
+    let other = replayed_side(&captured, replayed);
 
     let mut judge = Judge::new([captured, other], &replayed.devices, options);
     for (readback, &read) in (0..).zip(&model.readbacks) {
@@ -106,6 +101,18 @@ pub fn judge_traces(first: &Model, second: &Model, options: &Options) -> Report 
         judge.report.notes.push(note.to_owned());
     }
     judge.finish(&[("the first trace", first), ("the second trace", second)])
+}
+
+fn replayed_side<'a>(captured: &Side<'a>, replayed: &'a Replayed) -> Side<'a> {
+    let model = captured.model;
+    let snapshots: FxHashMap<_, _> =
+        replayed.readbacks.iter().map(|it| ((it.call, it.ordinal), &it.snapshot)).collect();
+    let absent =
+        if replayed.error.is_some() { "the replay did not get this far" } else { "the replay did not read it" };
+    let sources = model.reads.iter().map(|read| snapshots.get(&read.key).copied().ok_or(absent));
+    // The replayer waits for submitted work before a get that found something at capture.
+    let waited = |at: At| !model.reads[at.read].copy && captured.has_result(at) && captured.saw_latest(at);
+    Side::new(model, &replayed.devices, sources, waited)
 }
 
 fn own_side(model: &Model) -> Side<'_> {

@@ -1,5 +1,6 @@
 //! The report of a `replay` or a `diff`. Serializing a [`Report`] gives its JSON form.
 
+mod html;
 mod junit;
 mod repeat;
 mod text;

@@ -117,7 +117,7 @@ impl Problem {
         }
     }
 
-    fn of_error(error: &ReplayError) -> Problem {
+    pub(crate) fn of_error(error: &ReplayError) -> Problem {
         let status = match error.kind {
             ErrorKind::Unsupported => Status::Unsupported,
             ErrorKind::Crash => Status::Crash,
