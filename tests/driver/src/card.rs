@@ -77,6 +77,7 @@ fn adjust_types(memory: &mut vk::PhysicalDeviceMemoryProperties) {
 
 fn adjust_needs(needs: &mut vk::MemoryRequirements, alignment: u64, memory_type_bits: u32) {
     if is_on(Mode::Card) {
+        let alignment = alignment.max(needs.alignment);
         *needs = vk::MemoryRequirements { size: needs.size.next_multiple_of(alignment), alignment, memory_type_bits };
     }
 }

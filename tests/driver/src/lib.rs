@@ -13,6 +13,7 @@ mod real;
 
 mod card;
 mod description;
+mod descriptors;
 mod mishaps;
 mod modes;
 mod objects;
@@ -21,6 +22,7 @@ mod offered_commands;
 mod pause;
 mod pools;
 mod queues;
+mod rays;
 mod reading;
 mod results;
 
@@ -32,9 +34,20 @@ use real::Hook;
 
 fn hooks() -> impl Iterator<Item = &'static Hook> {
     const OWN: &[Hook] = hooks![PFN_vkGetDeviceProcAddr => get_device_proc_addr];
-    [OWN, card::HOOKS, description::HOOKS, mishaps::HOOKS, objects::HOOKS, pools::HOOKS, queues::HOOKS, reading::HOOKS]
-        .into_iter()
-        .flatten()
+    [
+        OWN,
+        card::HOOKS,
+        description::HOOKS,
+        mishaps::HOOKS,
+        objects::HOOKS,
+        pools::HOOKS,
+        queues::HOOKS,
+        descriptors::HOOKS,
+        rays::HOOKS,
+        reading::HOOKS,
+    ]
+    .into_iter()
+    .flatten()
 }
 
 /// Chooses what to hand the loader for a command, given what the real driver has for it.

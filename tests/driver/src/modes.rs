@@ -92,6 +92,8 @@ modes! {
     LargerAmounts = "larger-amounts",
     /// A graphics card's memory types, alignments, row pitches and queue families, all enforced.
     Card = "card",
+    /// A `vkQueueSubmit2` runs only after the next `vkQueueSubmit`, as if its queue waited while another went on.
+    QueueOvertaken = "queue-overtaken",
     /// The query types that no CPU driver has.
     MoreQueryTypes = "more-query-types",
 }

@@ -41,6 +41,8 @@ impl<K: Ord, V> Table<K, V> {
 pub struct Buffer {
     pub size: u64,
     pub usage: vk::BufferUsageFlags,
+    /// Its device address, once that has been asked for.
+    pub address: u64,
     memory: vk::DeviceMemory,
     offset: u64,
 }

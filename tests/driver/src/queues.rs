@@ -1,5 +1,6 @@
 //! Queues. The card gives each family a handle of its own, and all lead to the real driver's only queue.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::sync::Mutex;
 
@@ -21,6 +22,11 @@ struct Queue {
 const LOADER_MAGIC: usize = 0x01cd_c0de;
 
 static QUEUES: Mutex<BTreeMap<(vk::Device, u32), Box<Queue>>> = Mutex::new(BTreeMap::new());
+
+thread_local! {
+    /// The submission that `queue-overtaken` holds back.
+    static OVERTAKEN: Cell<Option<Box<dyn FnOnce() -> vk::Result>>> = const { Cell::new(None) };
+}
 
 pub const HOOKS: &[Hook] = hooks![
     PFN_vkGetDeviceQueue => get_queue,
@@ -70,7 +76,8 @@ unsafe extern "system" fn submit(
     let all = array(submits, count);
     all.iter().for_each(|submit| offered::note_pass(submit));
     let commands = all.iter().flat_map(|it| array(it.p_command_buffers, it.command_buffer_count));
-    real!(PFN_vkQueueSubmit)(real_queue(queue, commands.copied()), count, submits, fence)
+    let result = real!(PFN_vkQueueSubmit)(real_queue(queue, commands.copied()), count, submits, fence);
+    OVERTAKEN.take().map_or(result, |submit| submit())
 }
 
 unsafe extern "system" fn submit2(
@@ -81,7 +88,21 @@ unsafe extern "system" fn submit2(
 ) -> vk::Result {
     let commands =
         array(submits, count).iter().flat_map(|it| array(it.p_command_buffer_infos, it.command_buffer_info_count));
-    real!(PFN_vkQueueSubmit2)(real_queue(queue, commands.map(|it| it.command_buffer)), count, submits, fence)
+    let queue = real_queue(queue, commands.map(|it| it.command_buffer));
+    if !is_on(Mode::QueueOvertaken) {
+        return real!(PFN_vkQueueSubmit2)(queue, count, submits, fence);
+    }
+    let [submit] = array(submits.cast::<vk::SubmitInfo2<'static>>(), count) else {
+        panic!("only one batch can be held")
+    };
+    let waits = array(submit.p_wait_semaphore_infos, submit.wait_semaphore_info_count).to_vec();
+    let commands = array(submit.p_command_buffer_infos, submit.command_buffer_info_count).to_vec();
+    let signals = array(submit.p_signal_semaphore_infos, submit.signal_semaphore_info_count).to_vec();
+    OVERTAKEN.set(Some(Box::new(move || {
+        let submit = vk::SubmitInfo2::default().wait_semaphore_infos(&waits).command_buffer_infos(&commands);
+        real!(PFN_vkQueueSubmit2)(queue, 1, &submit.signal_semaphore_infos(&signals), fence)
+    })));
+    vk::Result::SUCCESS
 }
 
 unsafe extern "system" fn bind_sparse(

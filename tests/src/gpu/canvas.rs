@@ -47,6 +47,8 @@ pub struct Style<'a> {
     pub specialization: Option<&'a vk::SpecializationInfo<'a>>,
     /// The layout of descriptor set 0.
     pub set_layout: Option<vk::DescriptorSetLayout>,
+    /// The pipeline cache, or null.
+    pub cache: vk::PipelineCache,
     /// More than 1 turns multiview on.
     pub views: u32,
     /// Uses `vkCmdBeginRendering` rather than a render pass.
@@ -63,6 +65,7 @@ impl Default for Style<'_> {
             shaders: &[(Stage::VERTEX, shaders::RECT_VERT), (Stage::FRAGMENT, shaders::WHITE_FRAG)],
             specialization: None,
             set_layout: None,
+            cache: vk::PipelineCache::null(),
             views: 1,
             dynamic_rendering: false,
             dynamic_state: &[],

@@ -27,6 +27,12 @@ pub enum Feature {
     PipelineLibraries,
     /// A queue of family 0, also where that is not the graphics family.
     FirstFamily,
+    /// Sparse binding.
+    Sparse,
+    /// 64-bit integers in shaders.
+    Int64,
+    /// Ray-tracing pipelines; needs `AccelerationStructures`.
+    RayPipelines,
     /// Task and mesh shaders, and their queries.
     Mesh,
     /// Acceleration structures, with device addresses and all their query types.
@@ -62,6 +68,8 @@ pub(super) fn create_device(
     let core = vk::PhysicalDeviceFeatures::default()
         .occlusion_query_precise(true)
         .pipeline_statistics_query(has(Feature::Statistics))
+        .sparse_binding(has(Feature::Sparse))
+        .shader_int64(has(Feature::Int64))
         .geometry_shader(has(Feature::Streams));
     let mut v11 = vk::PhysicalDeviceVulkan11Features::default().multiview(true);
     let mut v12 = vk::PhysicalDeviceVulkan12Features::default()
@@ -88,6 +96,7 @@ pub(super) fn create_device(
     let mut structures = vk::PhysicalDeviceAccelerationStructureFeaturesKHR::default().acceleration_structure(true);
     let mut sizes = vk::PhysicalDeviceRayTracingMaintenance1FeaturesKHR::default().ray_tracing_maintenance1(true);
     let mut ray_query = vk::PhysicalDeviceRayQueryFeaturesKHR::default().ray_query(true);
+    let mut rays = vk::PhysicalDeviceRayTracingPipelineFeaturesKHR::default().ray_tracing_pipeline(true);
     let mut performance =
         vk::PhysicalDevicePerformanceQueryFeaturesKHR::default().performance_counter_query_pools(true);
     let mut micromaps = vk::PhysicalDeviceOpacityMicromapFeaturesEXT::default().micromap(true);
@@ -103,7 +112,7 @@ pub(super) fn create_device(
         .push_next(&mut v11)
         .push_next(&mut v12)
         .push_next(&mut v13);
-    let optional: [(Feature, &CStr, &mut dyn vk::ExtendsDeviceCreateInfo); 13] = [
+    let optional: [(Feature, &CStr, &mut dyn vk::ExtendsDeviceCreateInfo); 14] = [
         (Feature::Feedback, ext::transform_feedback::NAME, &mut feedback),
         (Feature::PrimitivesGenerated, ext::primitives_generated_query::NAME, &mut generated),
         (Feature::MultiDraw, ext::multi_draw::NAME, &mut multi_draw),
@@ -114,6 +123,7 @@ pub(super) fn create_device(
         (Feature::AccelerationStructures, khr::acceleration_structure::NAME, &mut structures),
         (Feature::AccelerationStructures, khr::ray_tracing_maintenance1::NAME, &mut sizes),
         (Feature::AccelerationStructures, khr::ray_query::NAME, &mut ray_query),
+        (Feature::RayPipelines, khr::ray_tracing_pipeline::NAME, &mut rays),
         (Feature::Performance, khr::performance_query::NAME, &mut performance),
         (Feature::Micromaps, ext::opacity_micromap::NAME, &mut micromaps),
         (Feature::ElapsedTime, c"VK_QCOM_elapsed_timer_query", &mut elapsed),

@@ -14,7 +14,8 @@ impl Gpu {
         self.own(unsafe { self.device.create_pipeline_layout(&info, None) }, ash::Device::destroy_pipeline_layout)
     }
 
-    fn stage(&self, stage: vk::ShaderStageFlags, code: &[u8]) -> vk::PipelineShaderStageCreateInfo<'static> {
+    /// A shader stage.
+    pub fn stage(&self, stage: vk::ShaderStageFlags, code: &[u8]) -> vk::PipelineShaderStageCreateInfo<'static> {
         let words = ash::util::read_spv(&mut std::io::Cursor::new(code)).unwrap();
         // SAFETY: the code is valid SPIR-V.
         let module =
@@ -84,7 +85,7 @@ impl Gpu {
         }
         change(&mut info);
         // SAFETY: everything that `info` points to lives until this function returns.
-        let made = unsafe { self.device.create_graphics_pipelines(vk::PipelineCache::null(), &[info], None) };
+        let made = unsafe { self.device.create_graphics_pipelines(style.cache, &[info], None) };
         self.own(made.map(|all| all[0]).map_err(|(_, error)| error), ash::Device::destroy_pipeline)
     }
 }

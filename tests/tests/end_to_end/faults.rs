@@ -65,7 +65,7 @@ cases! {
     dispatch_dropped: fault("dispatch-dropped", "counters::statistics", "statistics.compute");
     device_write_dropped: fault("copy-dropped", "memory::device_write", "occlusion.precise");
 
-    structure_size_zero: fault("failing", "geometry::acceleration_structures", "structure.size");
+    structure_size_zero: fault("failing", "rays::sizes", "structure.size");
     structure_size_nv_zero: fault_in_offered("offered::structure_size_nv", "structure.size");
     micromap_size_zero: fault_in_offered("offered::micromap_sizes", "structure.size");
     status_negative: fault_in_offered("offered::result_status", "status");

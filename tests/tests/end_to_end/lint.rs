@@ -110,7 +110,7 @@ fn valid_programs_have_no_errors() {
         occlusion::secondary occlusion::resubmit occlusion::simultaneous counters::statistics_layouts \
         counters::unissued_statistics counters::timestamps counters::streams counters::primitives_generated \
         drawing::conditional waiting::timeline waiting::polls waiting::racing waiting::partial multiview::occlusion \
-        multiview::timestamps geometry::mesh geometry::acceleration_structures";
+        multiview::timestamps geometry::mesh rays::sizes";
     for program in programs.split_whitespace() {
         let findings = findings(&Trace::capture(program, Driver::LAVAPIPE25));
         assert!(findings.iter().all(|finding| finding["severity"] == "warning"), "{program}: {findings:?}");

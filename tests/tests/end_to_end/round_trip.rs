@@ -122,7 +122,16 @@ cases! {
     multiview_occlusion: valid("multiview::occlusion", MULTIVIEW);
     multiview_timestamps: valid("multiview::timestamps", MULTIVIEW);
     mesh: valid("geometry::mesh", MESA25);
-    acceleration_structures: valid("geometry::acceleration_structures", MESA25);
+    acceleration_structures: valid("rays::sizes", MESA25);
+    compacted_structure: valid("rays::compacted", MESA25);
+    ray_pipeline: valid("rays::pipeline", MESA25);
+
+    dedicated: valid("placement::dedicated", ALL);
+    sparse: valid("placement::sparse", MESA25);
+    crowded_pool: across(&Run::program("placement::crowded_pool"), ALL, ALL);
+    pipeline_cache: valid("placement::pipeline_cache", ALL);
+    baked_addresses: valid("placement::baked_addresses", MESA);
+    wait_before_signal: cleansed("waiting::wait_before_signal", &[Driver::LAVAPIPE25.with("card,queue-overtaken")], Driver::REAL);
 
     performance_intel: offered("offered::performance_intel");
     elapsed_time: offered("offered::elapsed_time");

@@ -15,8 +15,10 @@ mod misuse;
 mod multiview;
 mod occlusion;
 mod offered;
+mod placement;
 mod probed;
 mod processes;
+mod rays;
 mod shading;
 mod threads;
 mod waiting;
@@ -38,10 +40,12 @@ const PROGRAMS: &[(&str, fn())] = programs! {
     counters: statistics statistics_layouts unissued_statistics timestamps feedback streams primitives_generated;
     drawing: dynamic_rendering dynamic_offsets update_template push_descriptors multi_draw indirect conditional;
     shading: constants device_addresses texture host_image_copy pipeline_libraries;
-    waiting: timeline polls racing partial two_queues imported_semaphore;
+    waiting: timeline polls racing partial two_queues wait_before_signal imported_semaphore;
     memory: suballocated aliased linear_image device_write shader_write rewritten;
     multiview: occlusion timestamps;
-    geometry: mesh acceleration_structures;
+    placement: dedicated sparse crowded_pool pipeline_cache baked_addresses;
+    geometry: mesh;
+    rays: sizes compacted pipeline;
     offered: performance performance_intel elapsed_time result_status encode_feedback structure_size_nv
         micromap_sizes;
     ignored: descriptors template push resources commands pipelines mesh_pipeline;

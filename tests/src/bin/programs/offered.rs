@@ -6,7 +6,7 @@ use ash::vk::{self, BufferUsageFlags as Usage, QueryResultFlags as Flags, QueryT
 use ash::{ext, intel, khr, nv};
 use vkqtrace_tests::gpu::{Feature, Gpu, Place, Pool, Read};
 
-use crate::geometry::build_input;
+use crate::rays::build_input;
 
 const AMOUNTS: [u64; 2] = [1000, 2000];
 const VIDEO: [Feature; 3] = [

@@ -121,6 +121,15 @@ pub fn partial() {
 
 /// Vertices uploaded on the device's first queue family, which on a card only transfers, and drawn after a semaphore.
 pub fn two_queues() {
+    upload_and_draw(false);
+}
+
+/// The same with the draw submitted first, which only a device with two queues can run.
+pub fn wait_before_signal() {
+    upload_and_draw(true);
+}
+
+fn upload_and_draw(draw_first: bool) {
     let gpu = Gpu::new(&[Feature::FirstFamily]);
     let source = gpu.buffer_of(&RECTS.map(Rect::vertices), Usage::TRANSFER_SRC);
     let vertices = gpu.buffer(source.size, Usage::TRANSFER_DST | Usage::VERTEX_BUFFER, Place::Device);
@@ -143,15 +152,20 @@ pub fn two_queues() {
     let timeline = [gpu.timeline()];
     let mut value = vk::TimelineSemaphoreSubmitInfo::default().signal_semaphore_values(&[1]);
     let submit = vk::SubmitInfo::default().command_buffers(&upload).signal_semaphores(&timeline).push_next(&mut value);
-    // SAFETY: the device has a queue of family 0, which no other thread uses.
-    unsafe { gpu.device.queue_submit(gpu.device.get_device_queue(0, 0), &[submit], vk::Fence::null()) }.unwrap();
 
     let (canvas, pool) = (gpu.canvas(), gpu.occlusion(RECTS.len()));
     let draw = gpu.record(|cmd| {
         hand_over(cmd);
         cmd.measure(&canvas, &vertices, &pool);
     });
-    gpu.submit_after(draw, timeline[0], 1);
+    if draw_first {
+        gpu.submit_after(draw, timeline[0], 1);
+    }
+    // SAFETY: the device has a queue of family 0, which no other thread uses.
+    unsafe { gpu.device.queue_submit(gpu.device.get_device_queue(0, 0), &[submit], vk::Fence::null()) }.unwrap();
+    if !draw_first {
+        gpu.submit_after(draw, timeline[0], 1);
+    }
     gpu.wait_for(timeline[0], 2);
     gpu.check(pool.all().without(Flags::WAIT), &RECTS);
 }
