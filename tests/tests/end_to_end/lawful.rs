@@ -25,7 +25,6 @@ const BIG: u64 = 1 << 33;
 const FULL: u64 = u32::MAX as u64;
 
 cases! {
-    large_availability: allowed("large-availability", "occlusion::layouts", |values| values.len() > 32);
     boolean_occlusion: allowed("boolean-occlusion", "occlusion::imprecise", |values| values == [1, 1, 0, 1, 1, 0]);
     occlusion_spread: allowed("views-spread", "multiview::occlusion", |values| values == [1024, 1024, 70, 70]);
     timestamps_spread: allowed("views-spread", "multiview::timestamps", |values| !values.contains(&0));
@@ -37,6 +36,16 @@ cases! {
     late: allowed("late", "waiting::racing", |values| values.len() == 5);
     late_partial: allowed("late", "waiting::partial", |values| values.len() == 5);
     late_polls: allowed("late", "waiting::polls", |values| values.len() == 5);
+}
+
+#[test]
+fn any_availability_but_zero_is_a_match() {
+    let different = PLAIN.with("large-availability");
+    for (from, to) in [(PLAIN, different), (different, PLAIN)] {
+        let report = Trace::capture("occlusion::layouts", from).replay(to);
+        report.assert_passes();
+        assert_eq!(report.count("tolerated"), 0, "{report}");
+    }
 }
 
 #[test]
