@@ -32,15 +32,21 @@ pub fn file_header(state: [u8; 4]) -> Vec<u8> {
 
 /// The tags of records. A tag below `FIRST` is a command's id.
 pub mod tag {
+    /// The lowest tag that is no command.
     pub const FIRST: u16 = 0xf00;
     /// The records that follow are this thread's. Only in chunks.
     pub const THREAD: u16 = 0xf00;
     /// Bytes that come before those of the thread's next record: in a spool themselves, in a chunk a blob's number.
     pub const PART: u16 = 0xf01;
+    /// A device was created.
     pub const DEVICE: u16 = 0xf02;
+    /// A host write.
     pub const WRITE: u16 = 0xf03;
+    /// The thread's next call has readbacks.
     pub const EXPECT: u16 = 0xf04;
+    /// A readback.
     pub const READBACK: u16 = 0xf05;
+    /// The layout of a linear image.
     pub const LINEAR_IMAGE: u16 = 0xf06;
     /// First in a chunk whose calls are stored as differences.
     pub const DIFFERENCES: u16 = 0xf07;
@@ -118,11 +124,16 @@ impl ChunkHeader {
         [&header[..], &Self::checksum(&header, notes, ordinal), notes].concat()
     }
 
+    /// The header that `bytes` start with, unchecked.
+    pub fn parse(bytes: &[u8]) -> Option<ChunkHeader> {
+        bincode::serde::decode_from_slice(bytes, bincode::config::legacy()).ok().map(|(header, _)| header)
+    }
+
     /// Takes a header and its notes off the front of `input`, if they are whole and sound.
     pub fn take<'a>(input: &mut &'a [u8], ordinal: u64) -> Option<(ChunkHeader, &'a [u8])> {
         let bytes = take_bytes(input, Self::SIZE - 8)?;
         let sum = take_array(input)?;
-        let (header, _): (ChunkHeader, _) = bincode::serde::decode_from_slice(bytes, bincode::config::legacy()).ok()?;
+        let header = Self::parse(bytes)?;
         let notes = take_bytes(input, header.notes as usize)?;
         (sum == Self::checksum(bytes, notes, ordinal)).then_some((header, notes))
     }

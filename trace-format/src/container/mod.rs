@@ -4,6 +4,7 @@
 
 mod difference;
 mod event;
+pub mod forge;
 mod lane;
 mod layout;
 mod merge;
