@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use inspector::results;
+use anyhow::Context;
+use inspector::results::{self, Notation};
 
 use crate::{input, output};
 
@@ -24,15 +25,14 @@ pub struct Args {
 /// Prints the results. Those of a damaged trace are printed up to the damage.
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let trace = input::open(&args.file)?;
-    let model = input::model(&args.file, &trace)?;
-    output::print(|out| match args {
-        Args { json: true, .. } => results::rows(&model).try_for_each(|row| {
-            serde_json::to_writer(&mut *out, &row)?;
-            writeln!(out)
-        }),
-        Args { csv: true, .. } => results::write_csv(&model, out),
-        _ => results::write_text(&model, out),
-    })?;
+    let notation = match args {
+        Args { json: true, .. } => Notation::Json,
+        Args { csv: true, .. } => Notation::Csv,
+        _ => Notation::Text,
+    };
+    let mut listed = Ok(());
+    output::print(|out| results::write(&trace, notation, out).map(|outcome| listed = outcome))?;
+    listed.with_context(|| format!("cannot read {}", input::shown(&args.file)))?;
     input::warn_of_loss(&args.file, &trace);
     Ok(ExitCode::SUCCESS)
 }

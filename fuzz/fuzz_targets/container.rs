@@ -8,7 +8,8 @@ use std::sync::LazyLock;
 use inspector::judge::{self, Policy, judge_traces};
 use inspector::model::Model;
 use inspector::report::TextStyle;
-use inspector::{dump, lint, overview, results};
+use inspector::results::{self, Notation};
+use inspector::{dump, lint, overview};
 use tempfile::NamedTempFile;
 use trace_format::Trace;
 use trace_format::container::forge;
@@ -49,8 +50,8 @@ fn inspect(trace: &Trace, choice: usize) {
         report.write_text(&mut sink(), true).unwrap();
         report.write_json(&mut sink()).unwrap();
     }
+    _ = results::write(trace, [Notation::Text, Notation::Json, Notation::Csv][choice % 3], &mut sink()).unwrap();
     let Ok(model) = Model::from_trace(trace) else { return };
-    results::write_text(&model, &mut sink()).unwrap();
     let policy = Some([Policy::Strict, Policy::Portable][choice % 2]);
     let report = judge_traces(&model, &model, &judge::Options { policy, ..judge::Options::default() });
     report.write_text(&mut sink(), TextStyle { trace: "", colour: false, all: true }).unwrap();

@@ -48,7 +48,7 @@ struct Linter {
 
 /// Checks a whole trace. `progress` is told call numbers.
 pub fn lint(trace: &Trace, mut progress: impl FnMut(u64)) -> Result<Report, ModelError> {
-    let mut linter = Linter { accesses: Accesses::of(trace)?, ..Linter::default() };
+    let mut linter = Linter { model: Calls::streaming(), accesses: Accesses::of(trace)?, ..Linter::default() };
     let routes: Vec<_> = COMMANDS.iter().map(|it| (calls::handler(it), linter.accesses.wants(it))).collect();
     let (mut reader, mut decoded) = (trace.reader(), Decoded::default());
     while let Some(event) = reader.next()? {
@@ -56,13 +56,13 @@ pub fn lint(trace: &Trace, mut progress: impl FnMut(u64)) -> Result<Report, Mode
             if let Event::Device(device) = &event {
                 linter.objects.describe_device(device);
             }
-            linter.model.event(event, &mut decoded)?;
+            linter.model.stream(event, &mut decoded)?;
             continue;
         };
         if call.number % 1024 == 0 {
             progress(call.number);
         }
-        linter.model.event(event, &mut decoded)?;
+        linter.model.stream(event, &mut decoded)?;
         let (handler, accesses) = routes[usize::from(call.command.id)];
         if handler.is_some() || accesses || linter.watches_all {
             linter.check(&call, handler, accesses, &mut decoded)?;

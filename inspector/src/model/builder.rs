@@ -11,7 +11,7 @@ use super::commands::{Execution, Run};
 use super::history::{Content, History};
 use super::order::{Clock, Order};
 use super::transfers::Written;
-use super::{Batch, Command, Fault, Misuse, Model, ModelError, Op, Pool, Recording, Semaphore, State};
+use super::{Batch, Command, Fault, Misuse, Model, ModelError, Op, Pool, Read, Recording, Semaphore, State};
 use crate::text::shortened;
 
 /// Slots that may be in use at once, over all pools.
@@ -60,7 +60,15 @@ pub(super) struct PoolState {
     /// The passes submitted for each performance query since its reset.
     pub(super) passes: FxHashMap<u32, BTreeSet<u32>>,
     /// Reads that are copies from it and may not have run.
-    pub(super) copies: VecDeque<(usize, Arc<Batch>)>,
+    pub(super) copies: VecDeque<PendingCopy>,
+}
+
+/// A copy that may not have run.
+pub(super) struct PendingCopy {
+    /// Its index in [`Model::reads`], if reads are kept.
+    pub(super) read: Option<usize>,
+    pub(super) slots: Range<u32>,
+    pub(super) batch: Arc<Batch>,
 }
 
 /// Copies that wait for a slot: each read's index, and its batch.
@@ -75,6 +83,8 @@ pub struct Builder {
     pub(super) recordings: FxHashMap<u64, Recording>,
     /// Reads that have no bytes yet, by key.
     pub(super) unanswered: FxHashMap<(u64, u32), usize>,
+    /// If reads are not kept, those that have no bytes yet, by key.
+    pub(super) passing: Option<FxHashMap<(u64, u32), Read>>,
     /// Copies that wait for an unissued slot, by pool and slot.
     pub(super) waiting: FxHashMap<(usize, u32), Waiters>,
     /// What copies have written, oldest first.
@@ -94,6 +104,11 @@ pub struct Builder {
 }
 
 impl Builder {
+    /// A builder whose model keeps no reads: [`Self::pass_readback`] hands each one on.
+    pub(crate) fn streaming() -> Builder {
+        Builder { passing: Some(FxHashMap::default()), ..Builder::default() }
+    }
+
     /// The thread that makes the next call.
     ///
     /// A get is recorded when it returns, so what another thread saw just before may have come after the get looked.
@@ -147,8 +162,8 @@ impl Builder {
     pub fn require_idle(&mut self, at: (u64, &'static str), pool: usize) {
         let (state, finished) = (&self.pools[pool], |batch: &Batch| self.order.host.covers(batch));
         let issued = state.slots.iter().position(|slot| slot.is_pending(finished)).map(|query| query as u32);
-        let copy = state.copies.iter().find(|(_, batch)| !finished(batch));
-        if let Some(query) = issued.or(copy.map(|(read, _)| self.model.reads[*read].request.first)) {
+        let copy = state.copies.iter().find(|copy| !finished(&copy.batch));
+        if let Some(query) = issued.or(copy.map(|copy| copy.slots.start)) {
             self.fault(Misuse::PendingDestroy, at, pool, query);
         }
     }

@@ -3,11 +3,11 @@
 use ash::vk::{self, QueryResultFlags as Flags};
 use trace_format::records::{Readback, Snapshot};
 
-use super::builder::Builder;
+use super::builder::{Builder, PendingCopy, PoolState};
 use super::commands::Run;
 use super::{Batch, Command, Issue, Kind, Misuse, ModelError, Pool, Read, Request, State};
 
-/// Results that one trace may read.
+/// Results that a model may hold.
 const MAX_RESULTS: u64 = 1 << 25;
 
 impl Builder {
@@ -26,10 +26,11 @@ impl Builder {
         let batch = run.batch;
         self.read((batch.call, *run.copies), (command.call, command.name), batch.frame, pool, request, Some(run))?;
         let copies = &mut self.pools[pool].copies;
-        while copies.front().is_some_and(|(_, batch)| self.order.host.covers(batch)) {
+        while copies.front().is_some_and(|copy| self.order.host.covers(&copy.batch)) {
             copies.pop_front();
         }
-        copies.push_back((self.model.reads.len() - 1, batch.clone()));
+        let slots = request.first..request.first.saturating_add(request.count).min(self.model.pools[pool].count);
+        copies.push_back(PendingCopy { read: self.model.reads.len().checked_sub(1), slots, batch: batch.clone() });
         Ok(())
     }
 
@@ -88,7 +89,7 @@ impl Builder {
             }
             if wait && (short || expected.latest.is_none()) {
                 endless = true;
-                if let Some(run) = run.filter(|_| !short) {
+                if let Some(run) = run.filter(|_| !short && self.passing.is_none()) {
                     let waiter = (self.model.reads.len(), run.batch.clone());
                     self.waiting.entry((pool, query)).or_default().push(waiter);
                 }
@@ -104,11 +105,15 @@ impl Builder {
         if let Some(misuse) = misuse {
             self.fault(misuse, at, pool, request.first);
         }
-        self.unanswered.insert(key, self.model.reads.len());
         let (call, command) = at;
         let copy = run.is_some();
         let read = Read { key, call, command, frame, copy, pool, request, misuse, endless, slots, snapshot: None };
-        self.model.reads.push(read);
+        if let Some(passing) = &mut self.passing {
+            passing.insert(key, read);
+        } else {
+            self.unanswered.insert(key, self.model.reads.len());
+            self.model.reads.push(read);
+        }
         Ok(())
     }
 
@@ -138,21 +143,18 @@ impl Builder {
         // A copy that may not have run yet can now find its slots reset.
         let mut copies = std::mem::take(&mut self.pools[pool].copies);
         self.spend(copies.len() as u64)?;
-        copies.retain(|(_, batch)| !self.order.host.covers(batch));
-        for &(index, _) in &copies {
-            let read = &mut self.model.reads[index];
-            let start = read.request.first;
-            let skipped = first.saturating_sub(start) as usize;
-            let taken = first.saturating_add(count).saturating_sub(start.max(first)) as usize;
-            let mut hit = 0;
-            for slot in read.slots.iter_mut().skip(skipped).take(taken) {
-                slot.misuse = slot.misuse.or(Some(Misuse::PendingHostReset));
-                hit += 1;
+        copies.retain(|copy| !self.order.host.covers(&copy.batch));
+        for PendingCopy { read, slots, .. } in &copies {
+            let hit = slots.start.max(first)..slots.end.min(first.saturating_add(count));
+            if hit.is_empty() {
+                continue;
             }
-            if hit > 0 {
-                self.spend(hit)?;
-                self.fault(Misuse::PendingHostReset, at, pool, start.max(first));
+            if let Some(read) = *read {
+                let own = self.model.reads[read].slots.iter_mut().skip((hit.start - slots.start) as usize);
+                own.take(hit.len()).for_each(|slot| slot.misuse = slot.misuse.or(Some(Misuse::PendingHostReset)));
             }
+            self.spend(hit.len() as u64)?;
+            self.fault(Misuse::PendingHostReset, at, pool, hit.start);
         }
         self.pools[pool].copies = copies;
         Ok(())
@@ -162,28 +164,41 @@ impl Builder {
     pub fn readback(&mut self, readback: Readback) -> bool {
         let Some(index) = self.unanswered.remove(&(readback.call, readback.ordinal)) else { return false };
         let read = &mut self.model.reads[index];
-        // Seeing a result is the only synchronisation that many programs have.
-        if let Snapshot::Taken { result, .. } = readback.snapshot
-            && !read.copy
-            && read.misuse.is_none()
-        {
-            let all = result == vk::Result::SUCCESS.as_raw() && !read.has(Flags::PARTIAL);
-            let buffer = crate::layout::Buffer::new(&self.model.pools[read.pool], read, &readback.snapshot);
-            let histories = self.pools[read.pool].slots.iter_mut().skip(read.request.first as usize);
-            for (slot, (history, expected)) in histories.zip(&read.slots).enumerate() {
-                let available = buffer.as_ref().is_ok_and(|buffer| buffer.flag(slot).map_or(all, |flag| flag != 0));
-                if available && expected.latest.is_some() && !expected.may_be_stale() {
-                    history.settle(expected);
-                }
-            }
-        }
-        read.snapshot = Some(match readback.snapshot {
-            Snapshot::Missing(reason) => Snapshot::Missing(crate::text::shortened(&reason).into_owned()),
-            taken => taken,
-        });
+        answer(&self.model.pools[read.pool], &mut self.pools[read.pool], read, readback.snapshot);
         self.model.readbacks.push(index);
         true
     }
+
+    /// As [`Self::readback`], for a builder that keeps no reads. Returns the read, which now has its bytes.
+    pub(crate) fn pass_readback(&mut self, readback: Readback) -> Option<Read> {
+        let mut read = self.passing.as_mut()?.remove(&(readback.call, readback.ordinal))?;
+        self.results -= read.slots.len().max(1) as u64;
+        answer(&self.model.pools[read.pool], &mut self.pools[read.pool], &mut read, readback.snapshot);
+        Some(read)
+    }
+}
+
+/// Gives a read its bytes.
+fn answer(pool: &Pool, state: &mut PoolState, read: &mut Read, snapshot: Snapshot) {
+    // Seeing a result is the only synchronisation that many programs have.
+    if let Snapshot::Taken { result, .. } = snapshot
+        && !read.copy
+        && read.misuse.is_none()
+    {
+        let all = result == vk::Result::SUCCESS.as_raw() && !read.has(Flags::PARTIAL);
+        let buffer = crate::layout::Buffer::new(pool, read, &snapshot);
+        let histories = state.slots.iter_mut().skip(read.request.first as usize);
+        for (slot, (history, expected)) in histories.zip(&read.slots).enumerate() {
+            let available = buffer.as_ref().is_ok_and(|buffer| buffer.flag(slot).map_or(all, |flag| flag != 0));
+            if available && expected.latest.is_some() && !expected.may_be_stale() {
+                history.settle(expected);
+            }
+        }
+    }
+    read.snapshot = Some(match snapshot {
+        Snapshot::Missing(reason) => Snapshot::Missing(crate::text::shortened(&reason).into_owned()),
+        taken => taken,
+    });
 }
 
 fn argument_misuse(pool: &Pool, request: Request) -> Option<Misuse> {

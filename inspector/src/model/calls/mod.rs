@@ -11,7 +11,7 @@ use trace_format::objects::Objects;
 use trace_format::{Call, Decoded, Event, Reader, Trace, View};
 
 pub(crate) use self::assembly::Assemblies;
-use super::{Builder, Kind, Model, ModelError, Performance, Pool, Request};
+use super::{Builder, Kind, Model, ModelError, Performance, Pool, Read, Request};
 use crate::text::shortened;
 pub(crate) use recording::view_masks;
 
@@ -68,9 +68,23 @@ impl Calls {
         });
     }
 
+    /// For a pass that keeps no reads, and takes its events through [`Self::stream`].
+    pub(crate) fn streaming() -> Calls {
+        Calls { builder: Builder::streaming(), ..Calls::default() }
+    }
+
+    /// Takes the next event of the trace. If that is a readback, returns its read.
+    #[inline]
+    pub(crate) fn stream(&mut self, event: Event, scratch: &mut Decoded) -> Result<Option<Read>, ModelError> {
+        match event {
+            Event::Readback(readback) => Ok(self.builder.pass_readback(readback)),
+            other => self.event(other, scratch).map(|()| None),
+        }
+    }
+
     /// Takes the next event of the trace.
     #[inline]
-    pub(crate) fn event(&mut self, event: Event, scratch: &mut Decoded) -> Result<(), ModelError> {
+    fn event(&mut self, event: Event, scratch: &mut Decoded) -> Result<(), ModelError> {
         match event {
             Event::Call(call) => self.call(&call, scratch)?,
             Event::Readback(readback) => self.strays += u64::from(!self.builder.readback(readback)),
