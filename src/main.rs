@@ -12,6 +12,7 @@ mod input;
 mod install;
 mod layer;
 mod lint;
+mod memory;
 mod minimize;
 mod output;
 mod progress;
@@ -51,7 +52,9 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let outcome = match Command::parse() {
+    let command = Command::parse();
+    let status = if matches!(command, Command::Worker) { replayer::OUT_OF_MEMORY } else { 2 };
+    let outcome = memory::limit(status).and_then(|()| match command {
         Command::Capture(args) => capture::run(args),
         Command::Replay(args) => replay::run(args),
         Command::Worker => {
@@ -71,7 +74,7 @@ fn main() -> ExitCode {
         Command::Export(args) => export::run(args),
         Command::Doctor(args) => doctor::run(args),
         Command::InstallExtras(args) => install::run(args, Command::command()),
-    };
+    });
     outcome.unwrap_or_else(|error| {
         output::note(format_args!("{error:#}"));
         ExitCode::from(2)

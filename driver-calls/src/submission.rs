@@ -110,20 +110,22 @@ impl Submission {
         tickets
     }
 
-    /// Calls `submit` with the arguments of the same submission, with these command buffers added in their order.
+    /// Calls `submit` with the arguments of the same submission, with these command buffers added. They are in order.
     pub fn with_insertions(&self, insertions: &[Insertion], submit: impl FnOnce(&[u64]) -> u64) -> u64 {
-        fn insert<T>(
-            mut list: Vec<T>,
+        fn insert<T: Copy>(
+            list: &[T],
             batch: usize,
             insertions: &[Insertion],
             make: impl Fn(vk::CommandBuffer) -> T,
         ) -> Vec<T> {
-            insertions
-                .iter()
-                .rev()
-                .filter(|it| it.0 == batch)
-                .for_each(|(_, at, added)| list.insert(*at, make(*added)));
-            list
+            let (mut all, mut from) = (Vec::new(), 0);
+            let own = insertions[insertions.partition_point(|it| it.0 < batch)..].iter();
+            for &(_, at, added) in own.take_while(|it| it.0 == batch) {
+                all.extend(list[from..at].iter().copied().chain([make(added)]));
+                from = at;
+            }
+            all.extend_from_slice(&list[from..]);
+            all
         }
         macro_rules! rebuild {
             ($info:ty, $pointer:ident, $count:ident, $make:expr) => {{
@@ -132,7 +134,7 @@ impl Submission {
                 let mut lists = Vec::new();
                 for (batch, info) in infos.iter_mut().enumerate() {
                     // SAFETY: likewise.
-                    let list = insert(unsafe { slice(info.$pointer, info.$count) }.to_vec(), batch, insertions, $make);
+                    let list = insert(unsafe { slice(info.$pointer, info.$count) }, batch, insertions, $make);
                     (info.$pointer, info.$count) = (list.as_ptr(), list.len() as u32);
                     lists.push(list);
                 }

@@ -24,6 +24,7 @@ fn file(input: &[u8]) -> Vec<u8> {
             file
         }
         Some((b'R', rest)) => forge::sealed(&forge::split(rest)).unwrap(),
+        Some((b'D', rest)) => forge::differences(rest).unwrap(),
         Some((b'S', rest)) => {
             let (first, second) = rest.split_at(rest.len() / 2);
             forge::open(&[first, second])

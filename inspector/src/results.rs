@@ -103,6 +103,7 @@ pub fn write(trace: &Trace, notation: Notation, out: &mut dyn Write) -> io::Resu
                 if let Some(read) = calls.stream(event, &mut scratch)? {
                     return Ok(Some(read));
                 }
+                calls.pass_over(&mut reader);
             }
             Ok(None)
         };

@@ -28,9 +28,11 @@ pub enum Message {
 }
 
 impl Message {
-    pub fn write(&self, mut out: &File) -> io::Result<()> {
+    /// Calls `sent` as each piece goes out.
+    pub fn write(&self, mut out: &File, sent: impl Fn()) -> io::Result<()> {
         let body = pack(self);
-        out.write_all(&[&(body.len() as u32).to_le_bytes(), &body[..]].concat())
+        let whole = [&(body.len() as u32).to_le_bytes(), &body[..]].concat();
+        whole.chunks(1 << 16).try_for_each(|piece| out.write_all(piece).map(|()| sent()))
     }
 
     /// None at the end of the pipe, or where a dying worker cut a message.
@@ -103,7 +105,8 @@ pub struct Outlet {
 impl Outlet {
     /// Sends at once, so that a crash loses nothing. With nobody to listen, there is no point in going on.
     pub fn send(&self, message: Message) {
-        if !self.pipe.lock().is_ok_and(|pipe| message.write(&pipe).is_ok()) {
+        // A long message takes time that is not the driver's.
+        if !self.pipe.lock().is_ok_and(|pipe| message.write(&pipe, || self.shared.beat()).is_ok()) {
             crate::os::exit_now();
         }
     }

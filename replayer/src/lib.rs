@@ -8,6 +8,7 @@ mod device;
 pub mod loader;
 mod os;
 mod player;
+mod post_mortem;
 mod stop;
 mod validation;
 mod watchdog;
@@ -20,8 +21,12 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 pub use os::tether;
+pub use post_mortem::explain;
 pub use watchdog::{Failure, probe, replay};
 pub use worker::work;
+
+/// The status with which a worker must exit if its own memory runs out.
+pub const OUT_OF_MEMORY: i32 = 112;
 
 /// What to replay, and how. Paths are `OsString`s because those need not be UTF-8 on their way to the worker.
 #[derive(Clone, Debug, Serialize, Deserialize)]

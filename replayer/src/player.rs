@@ -77,6 +77,12 @@ impl Host {
     }
 }
 
+/// Whether a call had an effect at capture. One that failed made nothing, unless it was to make several pipelines.
+#[inline(always)]
+pub fn counts(call: &Call) -> bool {
+    call.succeeded() || (call.result.is_some() && call.command.makes_several())
+}
+
 pub struct Player {
     host: &'static Host,
     actions: Actions,
@@ -141,9 +147,7 @@ impl Player {
 
     #[inline(always)]
     fn call(&mut self, call: &Call, trace: &Trace) -> Result {
-        // A failed call made nothing, unless it was to make several pipelines.
-        let counts = call.succeeded() || (call.result.is_some() && call.command.makes_several());
-        let Some(action) = self.actions.of(call.command).filter(|_| counts) else { return Ok(()) };
+        let Some(action) = self.actions.of(call.command).filter(|_| counts(call)) else { return Ok(()) };
         self.host.outlet.shared.set_running(call.number, call.command.id);
         if self.adapter.as_ref().is_some_and(|adapter| adapter.omitted().binary_search(&call.number).is_ok()) {
             return Ok(());

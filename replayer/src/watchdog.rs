@@ -6,11 +6,12 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashSet;
+use trace_format::Trace;
 use trace_format::execution::Execution;
 use trace_format::records::{ErrorKind, ReplayError, Replayed};
 
 use crate::channel::{Message, Shared};
-use crate::{Options, os};
+use crate::{OUT_OF_MEMORY, Options, os, post_mortem};
 
 const LOOK_EVERY: Duration = Duration::from_millis(25);
 /// More notes than this are counted, not kept.
@@ -96,7 +97,9 @@ fn watch(
     replayed.error = outcome.unwrap_or_else(|kind| {
         let running = shared.running();
         let when = if running.is_some() { "" } else { " before the first call" };
+        let kind = if status.code() == Some(OUT_OF_MEMORY) { ErrorKind::BadTrace } else { kind };
         let message = match kind {
+            ErrorKind::BadTrace => "the replay ran out of memory".into(),
             ErrorKind::Hang => format!(
                 "the driver did not answer within {} s{when}; if it is only slow, raise --timeout",
                 options.timeout.as_secs_f64()
@@ -105,5 +108,11 @@ fn watch(
         };
         Some(ReplayError { kind, call: running.map(|it| it.0), command: running.map(|it| it.1.name.into()), message })
     });
+    if let Some(failure) = &mut replayed.error
+        && failure.kind != ErrorKind::BadTrace
+        && let Some(fault) = Trace::open(&options.trace).ok().and_then(|trace| post_mortem::explain(&trace, failure))
+    {
+        *failure = fault;
+    }
     Ok(replayed)
 }

@@ -50,6 +50,7 @@ fn main() -> Result<(), Box<dyn Error>> {
             let file = std::fs::read(&path)?;
             keep("container", &[&file])?;
             keep("container", &[b"M", &file])?;
+            keep("container", &[b"D", &forge::join(&records)])?;
             let (first, second) = records.split_at(records.len() / 2);
             let mut blocks = [block(0, first), block(1, second)];
             let longer = blocks[0].len().max(blocks[1].len());

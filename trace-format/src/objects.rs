@@ -8,6 +8,9 @@ use rustc_hash::FxHashMap;
 use crate::api::{Command, HANDLES, cmd};
 use crate::call::Decoded;
 
+/// Characters that are kept of a debug name.
+const MAX_LABEL: usize = 4096;
+
 /// The name of one object, which prints as `QueryPool#2`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct ObjectName {
@@ -63,7 +66,8 @@ impl Objects {
             .iter()
             .position(|it| if by_report_type { it.report_type == Some(ty) } else { it.object_type == ty });
         if let Some(name) = kind.and_then(|kind| self.names.get_mut(&(kind as u8, raw.u64()))) {
-            name.label = Some(info.field("pObjectName").text()).filter(|text| !text.is_empty()).map(Arc::from);
+            let text = info.field("pObjectName").text();
+            name.label = (!text.is_empty()).then(|| text.chars().take(MAX_LABEL).collect::<String>().into());
         }
     }
 

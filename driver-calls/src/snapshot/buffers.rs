@@ -5,6 +5,8 @@ use ash::vk::{self, MemoryPropertyFlags as Flags};
 use rustc_hash::FxHashMap;
 
 const ARENA: u64 = 1 << 20;
+/// The buffers of one device hold no more bytes than this.
+const MAX_TOTAL: u64 = 2 << 30;
 
 /// One mapped buffer.
 pub struct Buffer {
@@ -44,13 +46,22 @@ pub struct Buffers {
     /// Of the last arena: its address, the bytes used, and its size.
     current: (usize, u64, u64),
     all: Vec<vk::Buffer>,
+    /// Bytes in `all`.
+    total: u64,
     free: FxHashMap<u64, Vec<Buffer>>,
 }
 
 impl Buffers {
     /// For a device with this memory.
     pub fn new(memory: vk::PhysicalDeviceMemoryProperties) -> Self {
-        Buffers { memory, arenas: Vec::new(), current: (0, 0, 0), all: Vec::new(), free: FxHashMap::default() }
+        Buffers {
+            memory,
+            arenas: Vec::new(),
+            current: (0, 0, 0),
+            all: Vec::new(),
+            total: 0,
+            free: FxHashMap::default(),
+        }
     }
 
     /// A buffer of `len` bytes at least.
@@ -62,6 +73,10 @@ impl Buffers {
         if let Some(buffer) = self.free.get_mut(&size).and_then(Vec::pop) {
             return Ok(buffer);
         }
+        if self.total + size > MAX_TOTAL {
+            return Err(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY);
+        }
+        self.total += size;
         let usage = vk::BufferUsageFlags::TRANSFER_SRC | vk::BufferUsageFlags::TRANSFER_DST;
         // SAFETY: each call gets objects that were just made on `device`, and a range within the arena.
         unsafe {
@@ -81,6 +96,9 @@ impl Buffers {
                 self.current = (0, 0, 0);
                 let address =
                     device.map_memory(self.arenas[self.arenas.len() - 1], 0, vk::WHOLE_SIZE, Default::default())?;
+                if address.is_null() {
+                    return Err(vk::Result::ERROR_MEMORY_MAP_FAILED);
+                }
                 (self.current, offset) = ((address as usize, 0, allocation_size), 0);
             }
             device.bind_buffer_memory(handle, self.arenas[self.arenas.len() - 1], offset)?;

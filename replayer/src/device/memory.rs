@@ -12,6 +12,9 @@ use super::placement::{Allocation, Allocator, Kind, Request, Rows};
 use super::{Device, Step, hooks};
 use crate::stop::{Result, bad_trace};
 
+/// No device addresses more bytes, and below this no sum of offsets and sizes overflows.
+const MAX_ALLOCATION: u64 = 1 << 48;
+
 hooks! {
     AllocateMemory => |device, step| {
         let (args, memory) = (step.args.args(), &mut device.memory);
@@ -20,10 +23,18 @@ hooks! {
         if step.args.chained_structs().any(|it| it.name == "VkImportMemoryHostPointerInfoEXT") {
             flags |= Flags::HOST_VISIBLE;
         }
-        memory.allocations.insert(args.field("pMemory").u64(), Allocation::new(info.field("allocationSize").u64(), flags));
+        let size = info.field("allocationSize").u64();
+        if size > MAX_ALLOCATION {
+            return Err(bad_trace(format!("it allocates {size} bytes, which no device has")));
+        }
+        memory.allocations.insert(args.field("pMemory").u64(), Allocation::new(size, flags));
         Ok(())
     },
     FreeMemory => |device, step| {
+        // Freeing null does nothing, and here null stands for a swapchain's memory.
+        if step.word(1) == 0 {
+            return Ok(());
+        }
         device.handles.remove(handle::DeviceMemory, step.word(1));
         device.memory.allocations.remove(&step.word(1)).into_iter().for_each(|allocation| allocation.free(&device.functions));
         Ok(())
@@ -213,7 +224,7 @@ impl Device {
             return;
         };
         // The captured list says how long this one may be, so that a trace cannot ask for billions.
-        if u64::from(levels) * u64::from(layers) > captured.subresources.len() as u64 {
+        if u64::from(levels) * u64::from(layers.max(1)) > captured.subresources.len() as u64 {
             return;
         }
         // SAFETY: the image is alive, and was made linear with these numbers.

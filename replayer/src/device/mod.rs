@@ -194,10 +194,12 @@ impl Device {
     #[inline(always)]
     unsafe fn invoke(&mut self, step: &mut Step) -> Result {
         let command = step.call.command;
-        let result = self.call(command, step.args.words());
         if command.order == Order::Recording {
-            return result.map(drop);
+            return self.call(command, step.args.words()).map(drop);
         }
+        // What the driver leaves unwritten must not pass for a handle of its own.
+        step.args.clear_output_handles();
+        let result = self.call(command, step.args.words());
         // What failed at capture may fail again, and still make the objects that it made then.
         if step.call.succeeded() {
             result?;

@@ -36,6 +36,10 @@ hooks! {
         forget(device, step.word(0));
         device.invoke(step)
     },
+    // The driver would read and write at addresses in the captured process.
+    BuildAccelerationStructuresKHR | CopyAccelerationStructureToMemoryKHR | CopyMemoryToAccelerationStructureKHR
+        | BuildMicromapsEXT | CopyMicromapToMemoryEXT | CopyMemoryToMicromapEXT
+        => |_, _| Err(crate::stop::unsupported("a trace does not hold the host memory that it works on")),
     CreatePipelineCache => |device, step| {
         step.set(0, |args| args.field("pCreateInfo").field("initialDataSize"));
         device.pass(step)
@@ -55,6 +59,8 @@ pub fn is_left_out(command: &Command) -> bool {
                 | cmd::FlushMappedMemoryRanges
                 | cmd::InvalidateMappedMemoryRanges
                 | cmd::CopyImageToMemory
+                | cmd::WriteAccelerationStructuresPropertiesKHR
+                | cmd::WriteMicromapsPropertiesEXT
         )
 }
 

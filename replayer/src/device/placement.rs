@@ -18,6 +18,9 @@ const SLACK: u64 = 64 << 10;
 /// Up to this size, a buffer that cannot lie in the mirror gets a shifted mirror, which others may share.
 const SMALL: u64 = 4 << 20;
 
+/// A driver is asked for this much even if its heap is smaller: CPU drivers report less than they give.
+const ALWAYS_ASKED: u64 = 4 << 30;
+
 /// What allocating needs.
 pub struct Allocator {
     pub properties: vk::PhysicalDeviceMemoryProperties,
@@ -82,6 +85,11 @@ impl Allocator {
         // A heap that is full gives way to the next best.
         while let Some(ty) = driver_calls::memory_type(&self.properties, left, required, like) {
             left &= !(1 << ty);
+            let heap = self.properties.memory_heaps[self.properties.memory_types[ty as usize].heap_index as usize];
+            if size > heap.size.max(ALWAYS_ASKED) {
+                error = unsupported(format!("it needs {size} bytes, and the device's heap has {}", heap.size));
+                continue;
+            }
             let info = vk::MemoryAllocateInfo::default().allocation_size(size.max(1)).memory_type_index(ty);
             match functions.allocate_memory(&if self.addresses { info.push_next(&mut flags) } else { info }, None) {
                 Ok(memory) => {

@@ -19,6 +19,7 @@ fn across(program: &Run, from: &[Driver], to: &[Driver]) -> Vec<Trace> {
     let capture = |&source: &Driver| {
         let trace = Trace::of(program.clone().on(source), 0);
         assert_recorded(&trace);
+        crate::forged::assert_blameless(&trace.path);
         for &target in to {
             let report = trace.replay(target);
             report.assert_passes();

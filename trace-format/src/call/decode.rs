@@ -5,8 +5,10 @@ use super::wire::{take_array, take_bytes, take_number};
 use super::{FIRST_EXTENSION_VALUE, MAX_CHAIN, MAX_DEPTH, template};
 use crate::api::{COMMANDS, Command, ENUMS, Enum, Field, Inner, Len, STRUCTS, Shape, Struct, Ty};
 
-/// A call decodes to at most this many times its stored size, plus the room of a template's data.
+/// Beside its arrays of plain numbers, a call decodes to at most this many times its stored size, up to
+/// `MAX_STRUCTURED` bytes, plus the room of a template's data.
 const MAX_GROWTH: usize = 64;
+const MAX_STRUCTURED: usize = 96 << 20;
 
 /// One handle among a call's arguments.
 #[derive(Clone, Copy, Debug)]
@@ -93,7 +95,7 @@ impl Decoded {
         self.chained.clear();
         self.addresses.clear();
 
-        let budget = body.len() * MAX_GROWTH + 2 * template::MAX_DATA as usize;
+        let budget = (body.len() * MAX_GROWTH).min(MAX_STRUCTURED) + 2 * template::MAX_DATA as usize;
         let mut reader = Reader { input: body, to: self, budget, depth: 0, output: false };
         reader.fields(command.params, 0, false)?;
         if has_outputs {
@@ -336,6 +338,9 @@ impl Reader<'_> {
     fn pointer(&mut self, field: &'static Field, at: usize) -> Option<()> {
         let Some(count) = self.count()? else { return Some(()) };
         let size = field.ty.size();
+        if field.ty.is_plain() {
+            self.budget += Some(count * size).filter(|bytes| *bytes <= self.input.len())?;
+        }
         let first = self.block(at, count, count * size + usize::from(field.ty == Ty::Char))?;
         self.elements(field, field.ty, first, count, size)
     }
@@ -354,7 +359,9 @@ impl Reader<'_> {
             Shape::Union(selector) => {
                 let Ty::Struct(union) = ty else { return None };
                 let member = Struct::selected(union, self.to.number(sibling(selector), 4) as u32);
-                member.map_or(Some(()), |member| self.shaped(member, at, &[], 0))
+                let Some(member) = member else { return Some(()) };
+                self.shaped(member, at, &[], 0)?;
+                self.lengths_agree(std::slice::from_ref(member), at).then_some(())
             }
             Shape::Pointer(_) | Shape::Text => self.pointer(field, at),
             Shape::Strided(_, stride) => {
@@ -366,11 +373,24 @@ impl Reader<'_> {
                 let list = self.block(at, count, count * 8)?;
                 (0..count).map(|index| list + 8 * index).try_for_each(|at| {
                     self.pointer(field, at)?;
-                    (inner != Inner::One || self.to.follow(at).is_none_or(|(_, count)| count == 1)).then_some(())
+                    let Some((_, count)) = self.to.follow(at) else { return Some(()) };
+                    let wanted = match inner {
+                        Inner::Text => count,
+                        Inner::One => 1,
+                        Inner::Geometries(infos) => self.geometries(sibling(infos), (at - list) / 8)?,
+                    };
+                    (count == wanted).then_some(())
                 })
             }
             Shape::Template => self.template(field, at),
         }
+    }
+
+    /// The `geometryCount` of one of the builds that the pointer at `infos` leads to.
+    fn geometries(&self, infos: usize, index: usize) -> Option<usize> {
+        type Info = ash::vk::AccelerationStructureBuildGeometryInfoKHR<'static>;
+        let (first, _) = self.to.follow(infos).filter(|(_, count)| index < *count)?;
+        Some(self.to.number(first + index * size_of::<Info>() + std::mem::offset_of!(Info, geometry_count), 4) as usize)
     }
 
     fn template(&mut self, field: &'static Field, at: usize) -> Option<()> {

@@ -40,6 +40,13 @@ impl Decoded {
         &mut self.words[..self.command.params.len()]
     }
 
+    /// Makes null each handle that the call returned at capture.
+    pub fn clear_output_handles(&mut self) {
+        for handle in self.handles.iter().filter(|handle| handle.output) {
+            bytemuck::cast_slice_mut::<_, u8>(&mut self.words)[handle.at..][..8].fill(0);
+        }
+    }
+
     /// What now stands where this handle was: after a call, the handle that the driver returned.
     pub fn current(&self, handle: &HandleUse) -> u64 {
         self.number(handle.at, 8)

@@ -2,8 +2,9 @@
 
 use std::io;
 
-use xxhash_rust::xxh3::xxh3_64;
+use twox_hash::XxHash3_64;
 
+use super::difference::{self, SLACK};
 pub use super::layout::tag;
 use super::layout::{self, ChunkHeader, FILE_HEADER, Index, kind, record_header, take_record};
 use super::seal::write_index;
@@ -29,6 +30,12 @@ pub fn records(trace: &Trace) -> Option<Vec<Record>> {
     for chunk in trace.chunks.iter().filter(|chunk| chunk.header.kind == kind::RECORDS) {
         let mut raw = Vec::new();
         trace.inflate(chunk, &mut raw)?;
+        if let Some(stored) = raw.strip_prefix(&record_header(tag::DIFFERENCES, 0)) {
+            let padded = [stored, &[0; SLACK]].concat();
+            raw.resize(padded.len(), 0);
+            difference::apply::<true>(&padded, &mut raw)?;
+            raw.truncate(padded.len() - SLACK);
+        }
         let mut rest = &raw[..];
         while let Some((tag, bytes)) = take_record(&mut rest) {
             let number = || bytes.try_into().ok().map(u32::from_le_bytes);
@@ -67,6 +74,14 @@ pub fn sealed<'a>(records: impl IntoIterator<Item = &'a Record>) -> io::Result<V
     Ok(std::mem::take(writer.get_mut()))
 }
 
+/// A trace of one chunk whose calls are stored as differences, and nothing after it.
+pub fn differences(stored: &[u8]) -> io::Result<Vec<u8>> {
+    let mut writer = Writer::new(layout::file_header(layout::SEALED), 0, 0)?;
+    let raw = [&record_header(tag::DIFFERENCES, 0), stored].concat();
+    writer.chunk(ChunkHeader { kind: kind::RECORDS, ..ChunkHeader::default() }, &[], &raw)?;
+    Ok(std::mem::take(writer.get_mut()))
+}
+
 /// An open trace with one spool. Each of `blocks` is a block's header and records, and is filled up with zeros.
 pub fn open(blocks: &[&[u8]]) -> Vec<u8> {
     let end = LINE + LINE + blocks.len() * BLOCK;
@@ -89,7 +104,7 @@ pub fn mend(file: &mut [u8]) {
     while let Some(mut header) = ChunkHeader::parse(rest) {
         let Some(head) = rest.split_off_mut(..ChunkHeader::SIZE + header.notes as usize) else { return };
         let Some(payload) = rest.split_off_mut(..header.stored as usize) else { return };
-        header.payload_sum = xxh3_64(payload);
+        header.payload_sum = XxHash3_64::oneshot(payload);
         head.copy_from_slice(&header.to_bytes(&head[ChunkHeader::SIZE..], ordinal));
         ordinal += u64::from(header.kind != kind::SPOOL);
     }

@@ -21,6 +21,8 @@ pub const FILE_HEADER: usize = 16;
 pub const MAX_CHUNK: usize = 8 << 20;
 /// A record, with its parts, holds no more bytes than this.
 pub const MAX_RECORD: usize = 512 << 20;
+/// A chunk has no more notes than this.
+pub const MAX_NOTES: usize = 1 << 16;
 /// A large record is cut into parts of this many bytes, of which two fit a spool block.
 pub const PART: usize = 127 << 10;
 /// Data of this many bytes or more goes into parts, each of which is stored once however often it recurs.
@@ -187,6 +189,14 @@ pub fn pack(value: &impl Serialize) -> Vec<u8> {
 
 /// A typed record from bytes.
 pub fn unpack<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
-    let config = bincode::config::standard().with_limit::<MAX_RECORD>();
-    bincode::serde::decode_from_slice(bytes, config).ok().map(|(value, _)| value)
+    fn within<T: DeserializeOwned, const LIMIT: usize>(bytes: &[u8]) -> Option<T> {
+        let config = bincode::config::standard().with_limit::<LIMIT>();
+        bincode::serde::decode_from_slice(bytes, config).ok().map(|(value, _)| value)
+    }
+    // bincode allocates what a length claims before it reads, up to a constant limit. A stored byte counts as 8 at most.
+    match bytes.len() {
+        ..0x2_0000 => within::<T, { 1 << 20 }>(bytes),
+        0x2_0000..0x40_0000 => within::<T, { 32 << 20 }>(bytes),
+        _ => within::<T, MAX_RECORD>(bytes),
+    }
 }

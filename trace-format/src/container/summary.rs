@@ -1,10 +1,15 @@
 //! What is known of a trace without decompressing it.
 
+use std::collections::BTreeSet;
+
 use rustc_hash::FxHashMap;
 
 use super::layout::{Counts, Note};
 use crate::api::{COMMANDS, Command};
 use crate::records::{Device, Ending, Program};
+
+/// Notes of each kind of text that are kept.
+const MAX_TEXTS: usize = 1000;
 
 /// Where a trace stops being sound. Everything before that is read as usual.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -72,6 +77,7 @@ pub(super) struct Tally {
     /// By call, a result that was stored after the call's chunk, or `None` if the call never returned.
     pub late_results: FxHashMap<u64, Option<u64>>,
     open: FxHashMap<u32, InFlight>,
+    hidden: BTreeSet<String>,
 }
 
 impl Tally {
@@ -81,9 +87,15 @@ impl Tally {
             match note {
                 Note::Program(program) => summary.program = program,
                 Note::Device(device) => summary.devices.push(device),
-                Note::Hidden(name) => summary.hidden_extensions.push(name),
-                Note::Unreported(name) => summary.unreported_features.push(name),
-                Note::Warning(text) => summary.warnings.push(text),
+                Note::Hidden(name) if self.hidden.len() < MAX_TEXTS => _ = self.hidden.insert(name),
+                Note::Warning(text) if summary.warnings.len() < MAX_TEXTS => summary.warnings.push(text),
+                Note::Unreported(name)
+                    if !summary.unreported_features.contains(&name)
+                        && summary.unreported_features.len() < MAX_TEXTS =>
+                {
+                    summary.unreported_features.push(name)
+                }
+                Note::Hidden(_) | Note::Unreported(_) | Note::Warning(_) => {}
                 Note::Open { thread, call, command } => {
                     let call = summary.calls + u64::from(call);
                     self.late_results.insert(call, None);
@@ -104,7 +116,6 @@ impl Tally {
     pub fn finish(&mut self) {
         self.summary.in_flight = self.open.values().copied().collect();
         self.summary.in_flight.sort_by_key(|open| open.call);
-        self.summary.hidden_extensions.sort();
-        self.summary.hidden_extensions.dedup();
+        self.summary.hidden_extensions = std::mem::take(&mut self.hidden).into_iter().collect();
     }
 }

@@ -145,7 +145,11 @@ impl Trace {
             kind::INDEX => return Ok((Chunk { header, whole }, Some(unpack(notes).ok_or(malformed)?))),
             kind::BLOB if header.raw as usize <= PART => self.blobs.push(self.chunks.len()),
             kind::RECORDS if header.raw as usize <= MAX_CHUNK => {
-                let notes = if notes.is_empty() { Vec::new() } else { unpack(notes).ok_or(malformed)? };
+                let notes = match unpack::<usize>(notes) {
+                    _ if notes.is_empty() => Vec::new(),
+                    Some(..=layout::MAX_NOTES) => unpack(notes).ok_or(malformed)?,
+                    _ => return Err(malformed),
+                };
                 self.tally.add(header.counts, notes);
             }
             _ => return Err(malformed),

@@ -9,7 +9,7 @@ use zstd::bulk::Compressor;
 use zstd::zstd_safe::CParameter;
 
 use super::difference::{self, SLACK};
-use super::layout::{ChunkHeader, Counts, Note, kind, pack, record_header, split_parts, tag, unpack};
+use super::layout::{ChunkHeader, Counts, MAX_NOTES, Note, kind, pack, record_header, split_parts, tag, unpack};
 use crate::api::{COMMANDS, Order, cmd};
 use crate::call::Trailer;
 
@@ -120,6 +120,10 @@ impl<W: Write> Writer<W> {
 
     /// Adds one record as a spool holds it.
     pub(super) fn record(&mut self, thread: u32, tag: u16, body: &[u8]) -> io::Result<()> {
+        // The other half is for the calls that are open when the chunk is written.
+        if self.notes.len() >= MAX_NOTES / 2 {
+            self.flush()?;
+        }
         match tag {
             tag::NOTE => self.notes.extend(unpack::<Note>(body)),
             tag::RETURN => self.returned(thread, body),

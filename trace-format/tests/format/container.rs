@@ -188,3 +188,20 @@ fn a_scribbled_spool_gives_an_error_at_worst_in_bounded_memory() {
         assert!(peak <= MAX_RECORD, "round {round} took {peak} bytes");
     }
 }
+
+#[test]
+fn a_length_is_not_allocated_before_its_bytes_are_there() {
+    let claim = [&[0xfc][..], &(400_u32 << 20).to_le_bytes()].concat();
+    let peak = heap::peak(|| assert_eq!(trace_format::container::unpack::<String>(&claim), None));
+    assert!(peak <= 1 << 20, "{peak} bytes");
+}
+
+#[test]
+fn a_chunk_with_too_many_notes_is_damage() {
+    let mut sound = chunks(&sample(true));
+    for (count, damaged) in [(1 << 16, false), ((1 << 16) + 1, true)] {
+        let records = sound.iter_mut().find(|chunk| chunk.header[0] == 1).unwrap();
+        records.notes = trace_format::container::pack(&vec![trace_format::container::Note::Hidden("".into()); count]);
+        assert_eq!(read_bytes(&forge(&sound)).unwrap().1, damaged);
+    }
+}

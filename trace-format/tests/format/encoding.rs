@@ -175,3 +175,20 @@ fn a_host_copy_holds_its_texels_up_to_the_end_of_the_last_row() {
     let region = call.args().field("pCopyMemoryToImageInfo").field("pRegions").item(0);
     assert_eq!(region.field("pHostPointer").bytes(), &texels[..(2 * 4 + 2) * 4]);
 }
+
+#[test]
+fn a_build_with_fewer_ranges_than_geometries_is_refused() {
+    let command = Command::of(cmd::CmdBuildAccelerationStructuresKHR);
+    let (geometries, ranges) = ([Default::default(); 2], [vk::AccelerationStructureBuildRangeInfoKHR::default(); 2]);
+    let info = vk::AccelerationStructureBuildGeometryInfoKHR::default().geometries(&geometries);
+    let lists = [ranges.as_ptr()];
+    let mut bytes = encode(command, &[1, 1, &raw const info as u64, lists.as_ptr() as u64], &NoContext);
+    assert!(Decoded::default().read(command, &bytes, false).is_some());
+    // A range is four zeros, and their count + 1 comes before the two.
+    bytes.truncate(bytes.len() - 4);
+    let count = bytes.len() - 5;
+    assert_eq!(std::mem::replace(&mut bytes[count], 2), 3);
+    assert!(Decoded::default().read(command, &bytes, false).is_none());
+    // The command buffer, one build, no description of it, and its list of no ranges.
+    assert!(Decoded::default().read(command, &[1, 0, 0, 0, 0, 0, 0, 0, 1, 0, 2, 1], false).is_none());
+}
