@@ -62,8 +62,11 @@ impl Get {
     /// # Safety
     /// `to` has room for the `dataSize` of the arguments.
     pub unsafe fn deliver(&self, to: *mut u8) {
-        for (index, word) in self.bytes()[LEAD..][..self.size as usize].chunks(4).enumerate() {
-            if word != &CANARY_BYTES[..word.len()] {
+        let (bytes, is_wide) = (&self.bytes()[LEAD..][..self.size as usize], self.request.flags.contains(Flags::TYPE_64));
+        let is_written = |index: usize| bytes.chunks(4).nth(index).is_some_and(|word| word != &CANARY_BYTES[..word.len()]);
+        for (index, word) in bytes.chunks(4).enumerate() {
+            // The low half of a timestamp is the canary once in four billion times, and then the high half tells.
+            if is_written(index) || (is_wide && is_written(index | 1)) {
                 // SAFETY: the word lies within `dataSize`.
                 unsafe { to.add(4 * index).copy_from_nonoverlapping(word.as_ptr(), word.len()) };
             }
