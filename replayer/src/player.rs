@@ -7,7 +7,7 @@ use capabilities::{Adapter, Offer};
 use driver_calls::{Table, describe};
 use rustc_hash::FxHashMap;
 use trace_format::api::{Enum, cmd, handle};
-use trace_format::{Call, Decoded, Event, Trace, records};
+use trace_format::{Call, Decoded, Event, Reader, Trace, records};
 
 use crate::Options;
 use crate::channel::Outlet;
@@ -115,7 +115,14 @@ impl Player {
     }
 
     pub fn play(&mut self, trace: &Trace) -> Result {
-        let mut reader = trace.reader_with_writes();
+        std::thread::scope(|scope| {
+            let mut reader = trace.reader_with_writes();
+            reader.read_ahead(scope);
+            self.play_from(reader, trace)
+        })
+    }
+
+    fn play_from(&mut self, mut reader: Reader, trace: &Trace) -> Result {
         // An object that is left out is never used by a command, so only edits stand in the way.
         let is_plain =
             |id| self.host.survey.is_none() && self.adapter.as_ref().is_none_or(|adapter| !adapter.edits(id));

@@ -62,8 +62,10 @@ impl Get {
     /// # Safety
     /// `to` has room for the `dataSize` of the arguments.
     pub unsafe fn deliver(&self, to: *mut u8) {
-        let (bytes, is_wide) = (&self.bytes()[LEAD..][..self.size as usize], self.request.flags.contains(Flags::TYPE_64));
-        let is_written = |index: usize| bytes.chunks(4).nth(index).is_some_and(|word| word != &CANARY_BYTES[..word.len()]);
+        let (bytes, is_wide) =
+            (&self.bytes()[LEAD..][..self.size as usize], self.request.flags.contains(Flags::TYPE_64));
+        let is_written =
+            |index: usize| bytes.chunks(4).nth(index).is_some_and(|word| word != &CANARY_BYTES[..word.len()]);
         for (index, word) in bytes.chunks(4).enumerate() {
             // The low half of a timestamp is the canary once in four billion times, and then the high half tells.
             if is_written(index) || (is_wide && is_written(index | 1)) {

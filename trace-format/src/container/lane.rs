@@ -159,6 +159,9 @@ impl Lane {
         // SAFETY: the caller's promise, and the block has the room.
         let len = unsafe {
             let header = block.records().add(self.head);
+            // The compressing thread had these lines last.
+            #[cfg(target_arch = "x86_64")]
+            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_ET0 }>(header.wrapping_add(1024).cast());
             let len = flat::encode::<ID>(args, header.add(4)).offset_from_unsigned(header) - 4;
             header.cast::<[u8; 4]>().write(record_header(ID, len));
             len

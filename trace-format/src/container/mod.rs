@@ -16,6 +16,7 @@ mod seal;
 mod spool;
 mod summary;
 mod trace;
+mod unpack;
 mod writer;
 
 pub use event::{Call, Certainty, Event, Expect, HostWrite};

@@ -4,9 +4,8 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::difference::{self, SLACK};
-use super::layout::{MAX_RECORD, PART, kind, record_header, tag, take_record, unpack};
-use super::trace::Chunk;
+use super::layout::{MAX_RECORD, PART, kind, tag, take_record, unpack};
+use super::unpack::{Records, Source};
 use super::{Call, Error, Event, Expect, HostWrite, Trace};
 use crate::api::{COMMANDS, Order, cmd};
 use crate::call::Trailer;
@@ -30,10 +29,9 @@ pub struct Reader<'t> {
     trace: &'t Trace,
     with_writes: bool,
     next_chunk: usize,
-    records: Vec<u8>,
-    /// The part of `records` that is still to be read.
+    source: Source,
+    records: Records,
     at: usize,
-    end: usize,
     thread: u32,
     calls: u64,
     frames: u64,
@@ -54,9 +52,9 @@ impl<'t> Reader<'t> {
             trace,
             with_writes,
             next_chunk: 0,
-            records: Vec::new(),
+            source: Source::Here(Vec::new()),
+            records: Records::default(),
             at: 0,
-            end: 0,
             thread: 0,
             calls: 0,
             frames: 0,
@@ -72,7 +70,19 @@ impl<'t> Reader<'t> {
     /// Lets the reader pass over chunks that lie wholly before call `call` or before frame `frame`.
     /// It still yields every call that [`crate::objects::Objects`] wants, and others beside them.
     pub fn skip_ahead(&mut self, call: u64, frame: u64) {
-        self.wanted = (call, frame);
+        if matches!(self.source, Source::Here(_)) {
+            self.wanted = (call, frame);
+        }
+    }
+
+    /// Has another thread decompress ahead of a reader that has not begun. It then passes over nothing.
+    pub fn read_ahead<'s>(&mut self, scope: &'s std::thread::Scope<'s, '_>)
+    where
+        't: 's,
+    {
+        if self.next_chunk == 0 {
+            (self.source, self.wanted) = (Source::ahead(self.trace, scope), (0, 0));
+        }
     }
 
     fn malformed(&self, what: &'static str) -> Error {
@@ -97,27 +107,12 @@ impl<'t> Reader<'t> {
                 (self.calls, self.frames) = (self.calls_by_headers, frames);
                 continue;
             }
-            self.unpack(chunk).ok_or_else(|| self.malformed("a chunk does not decompress"))?;
+            self.at = 0;
+            let records = self.source.next(self.trace, chunk, std::mem::take(&mut self.records));
+            self.records = records.ok_or_else(|| self.malformed("a chunk does not decompress"))?;
             return Ok(true);
         }
         Ok(false)
-    }
-
-    fn unpack(&mut self, chunk: &Chunk) -> Option<()> {
-        (self.at, self.end) = (0, 0);
-        self.assembled.clear();
-        self.trace.inflate(chunk, &mut self.assembled)?;
-        let len = self.assembled.len();
-        if !self.assembled.starts_with(&record_header(tag::DIFFERENCES, 0)) {
-            std::mem::swap(&mut self.records, &mut self.assembled);
-            self.end = len;
-            return Some(());
-        }
-        self.assembled.extend_from_slice(&[0; SLACK]);
-        self.records.resize(self.records.len().max(len + SLACK), 0);
-        difference::apply::<true>(&self.assembled[4..], &mut self.records)?;
-        self.end = len - 4;
-        Some(())
     }
 
     /// Offers `take` the next calls that only record a command, as their number, their command's id and their bytes,
@@ -125,7 +120,7 @@ impl<'t> Reader<'t> {
     #[inline(always)]
     pub fn take_recording_calls(&mut self, mut take: impl FnMut(u64, u16, &[u8]) -> bool) {
         let first_unreturned = self.trace.summary().in_flight.first().map_or(u64::MAX, |it| it.call);
-        let (mut rest, mut number) = (&self.records[self.at..self.end], self.calls);
+        let (mut rest, mut number) = (&self.records.buffer[self.at..self.records.len], self.calls);
         if self.prefixes.contains_key(&self.thread) {
             return;
         }
@@ -137,20 +132,20 @@ impl<'t> Reader<'t> {
         {
             (rest, number) = (ahead, number + 1);
         }
-        (self.at, self.calls) = (self.end - rest.len(), number);
+        (self.at, self.calls) = (self.records.len - rest.len(), number);
     }
 
     /// The next record that stands for an event.
     #[inline(always)]
     fn record(&mut self) -> Result<Option<Record>, Error> {
         loop {
-            while self.at == self.end {
+            while self.at == self.records.len {
                 if !self.load()? {
                     return Ok(None);
                 }
             }
-            let (tag, body) =
-                take_record(&mut &self.records[self.at..self.end]).ok_or_else(|| self.malformed("a record is cut"))?;
+            let (tag, body) = take_record(&mut &self.records.buffer[self.at..self.records.len])
+                .ok_or_else(|| self.malformed("a record is cut"))?;
             let body = self.at + 4..self.at + 4 + body.len();
             self.at = body.end;
             if matches!(tag, tag::THREAD | tag::PART | tag::EXPECT) {
@@ -170,7 +165,7 @@ impl<'t> Reader<'t> {
     }
 
     fn prefix(&mut self, tag: u16, body: Range<usize>) -> Option<()> {
-        let body = &self.records[body];
+        let body = &self.records.buffer[body];
         let number = || body.try_into().ok().map(u32::from_le_bytes);
         match tag {
             tag::THREAD => self.thread = number()?,
@@ -194,7 +189,7 @@ impl<'t> Reader<'t> {
         }
         let command =
             COMMANDS.get(usize::from(tag)).ok_or_else(|| self.malformed("its command is newer than this vkqtrace"))?;
-        let (number, frame, body) = (self.calls, self.frames, &self.records[body]);
+        let (number, frame, body) = (self.calls, self.frames, &self.records.buffer[body]);
         let late = &self.trace.tally.late_results;
         let result = match command.order {
             Order::Recording if self.trace.summary().in_flight.is_empty() => Some(0),
@@ -214,7 +209,7 @@ impl<'t> Reader<'t> {
     }
 
     fn other(&mut self, tag: u16, body: Range<usize>) -> Option<Event<'_>> {
-        let mut bytes = &self.records[body];
+        let mut bytes = &self.records.buffer[body];
         if !self.parts.is_empty() {
             self.trace.assemble(&self.parts, bytes, &mut self.assembled)?;
             bytes = &self.assembled;

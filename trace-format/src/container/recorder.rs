@@ -18,9 +18,9 @@ use crate::records::Ending;
 /// The first spool is small, so that a short capture needs little disk.
 const FIRST_BLOCKS: usize = 2;
 /// Beyond this many blocks the program waits for compression, unless every block has a thread.
-const ENOUGH_BLOCKS: usize = 64;
+const ENOUGH_BLOCKS: usize = 32;
 /// The draining thread starts once this many blocks are full.
-const BLOCKS_IN_A_ROUND: usize = 16;
+const BLOCKS_IN_A_ROUND: usize = 12;
 /// It polls, so that recording a command never has to wake it.
 const NAPS: (Duration, Duration) = (Duration::from_millis(1), Duration::from_millis(32));
 

@@ -19,6 +19,13 @@ impl Model {
     /// Reads a trace once, from start to end.
     pub fn from_trace(trace: &Trace) -> Result<Model, ModelError> {
         let summary = trace.summary();
+        if summary.readbacks == 0 && !makes_pools(trace)? {
+            return Ok(Model {
+                devices: summary.devices.clone(),
+                damage: crate::overview::loss(summary),
+                ..Model::default()
+            });
+        }
         let mut calls = Calls { has_results: summary.readbacks > 0, ..Calls::default() };
         let mut scratch = Decoded::default();
         let mut reader = trace.reader();
@@ -31,6 +38,19 @@ impl Model {
         let damage = crate::overview::loss(summary).or(strays);
         Ok(Model { damage, ..calls.builder.finish() })
     }
+}
+
+/// Whether the program makes any query pool, which only the chunks that make objects can say.
+fn makes_pools(trace: &Trace) -> Result<bool, ModelError> {
+    let mut reader = trace.reader();
+    reader.skip_ahead(u64::MAX, 0);
+    while let Some(event) = reader.next()? {
+        if matches!(event, Event::Call(call) if call.command.id == cmd::CreateQueryPool) {
+            return Ok(true);
+        }
+        reader.take_recording_calls(|_, _, _| true);
+    }
+    Ok(false)
 }
 
 /// What one call needs to know of those before it. Keys are captured handles.
