@@ -16,6 +16,8 @@ use crate::records::{Device, LinearImage, Snapshot};
 
 /// Bytes in a stamp's record and the header of the record after it.
 const OVERHEAD: usize = 16;
+/// For a record that is never published.
+const NO_STAMP: u64 = 0;
 
 /// Appends one thread's records. Once the recording has ended, it drops them.
 pub struct Lane {
@@ -24,10 +26,10 @@ pub struct Lane {
     block: Option<Block>,
     /// The end of the published records in `block`.
     head: usize,
-    /// The stamp in force at `head`, or 0 for none.
+    /// The stamp in force in `block`, or 0 for none.
     stamp: u64,
-    /// `head` and `stamp` as they will be when what was last written is published.
-    written: (usize, u64),
+    /// `head` as it will be when what was last written is published.
+    written: usize,
 }
 
 impl Drop for Lane {
@@ -45,7 +47,7 @@ impl Lane {
             block: None,
             head: 0,
             stamp: 0,
-            written: (0, 0),
+            written: 0,
         }
     }
 
@@ -80,14 +82,15 @@ impl Lane {
             unsafe { block.records().add(end).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
             end += bytes.len();
         };
-        if stamp != self.stamp {
+        if stamp != NO_STAMP && stamp != self.stamp {
+            self.stamp = stamp;
             put(&record_header(tag::STAMP, 8));
             put(&stamp.to_le_bytes());
         }
         put(&record_header(tag, len));
         put(body);
         put(trailer);
-        self.written = (end, stamp);
+        self.written = end;
         Some(block)
     }
 
@@ -95,7 +98,7 @@ impl Lane {
     #[inline(always)]
     pub fn publish(&mut self) {
         if let Some(block) = self.block {
-            (self.head, self.stamp) = self.written;
+            self.head = self.written;
             block.header().head.store(self.head as u32, Release);
         }
     }
@@ -104,7 +107,7 @@ impl Lane {
     #[inline(always)]
     fn write_pending(&mut self, stamp: u64, id: u16, inputs: &[u8], trailer: &[u8]) {
         if let Some(block) = self.write(stamp, id, inputs, trailer) {
-            block.header().pending.store(self.written.0 as u32, Release);
+            block.header().pending.store(self.written as u32, Release);
         }
     }
 
@@ -166,8 +169,8 @@ impl Lane {
             header.cast::<[u8; 4]>().write(record_header(ID, len));
             len
         };
-        self.written = (self.head + 4 + len, self.stamp);
-        block.header().pending.store(self.written.0 as u32, Release);
+        self.written = self.head + 4 + len;
+        block.header().pending.store(self.written as u32, Release);
         true
     }
 
@@ -198,7 +201,7 @@ impl Lane {
     /// after which no other record may come until [`Self::end_late`].
     pub fn begin_late(&mut self, id: u16, inputs: &[u8]) -> usize {
         let rest = self.parts(inputs);
-        self.write_pending(self.stamp, id, rest, &Trailer::Open.to_bytes());
+        self.write_pending(NO_STAMP, id, rest, &Trailer::Open.to_bytes());
         inputs.len() - rest.len()
     }
 
