@@ -72,11 +72,11 @@ pub fn used_pages(bytes: &[u8]) -> Option<Vec<std::ops::Range<usize>>> {
     };
     let lead = bytes.as_ptr().addr() % page;
     let mut present = vec![0u8; (lead + bytes.len()).div_ceil(page)];
-    // SAFETY: the pages are mapped, and `present` has a byte for each. One that is absent may also be in swap.
-    if has_swapped
-        || unsafe { libc::mincore(bytes.as_ptr().wrapping_sub(lead) as _, lead + bytes.len(), present.as_mut_ptr()) }
-            != 0
-    {
+    // SAFETY: the pages are mapped, and `present` has a byte for each.
+    let failed =
+        unsafe { libc::mincore(bytes.as_ptr().wrapping_sub(lead) as _, lead + bytes.len(), present.as_mut_ptr()) } != 0;
+    // A page that is absent may also be in swap.
+    if failed || has_swapped {
         return None;
     }
     let range = |index: usize| (index * page).saturating_sub(lead)..((index + 1) * page - lead).min(bytes.len());

@@ -62,9 +62,10 @@ impl Shortcuts {
     #[inline(always)]
     pub fn on<'a>(&'a mut self, device: &'a Device) -> impl FnMut(u16, &[u8]) -> bool + 'a {
         let (table, args) = (&self.tables[usize::from(!device.addresses.is_empty())], &mut *self.args);
-        // SAFETY: the function is the one for this command, and a call on another device's objects finds no handles.
         move |id, body| {
-            table.get(usize::from(id)).copied().flatten().is_some_and(|direct| unsafe { direct(device, body, args) })
+            let Some(Some(direct)) = table.get(usize::from(id)) else { return false };
+            // SAFETY: the function is this command's, and a call on another device's objects finds no handles.
+            unsafe { direct(device, body, args) }
         }
     }
 }

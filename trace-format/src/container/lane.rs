@@ -41,14 +41,7 @@ impl Drop for Lane {
 impl Lane {
     /// The lane of a thread that has had none.
     pub fn new(recorder: &'static Recorder) -> Self {
-        Lane {
-            recorder,
-            thread: recorder.threads.fetch_add(1, Relaxed),
-            block: None,
-            head: 0,
-            stamp: 0,
-            written: 0,
-        }
+        Lane { recorder, thread: recorder.threads.fetch_add(1, Relaxed), block: None, head: 0, stamp: 0, written: 0 }
     }
 
     #[inline(always)]
