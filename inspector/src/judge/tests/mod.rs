@@ -1,5 +1,6 @@
 //! Small programs as plain events, the words that two drivers wrote, and the findings that must come of them.
 
+mod charts;
 mod comparisons;
 mod docs;
 mod history;
