@@ -122,7 +122,13 @@ struct Run<'a> {
     /// The begins of the needed queries that are active.
     queries: Vec<u32>,
     colors: &'a [Span],
-    others: &'a [Span],
+    depths: &'a [Span],
+}
+
+impl Run<'_> {
+    fn tested(&self, units: &Range<u64>) -> Vec<Span> {
+        self.depths.iter().map(|it| Span { of: it.of, range: units.clone() }).collect()
+    }
 }
 
 /// One pass from the horizon back to the start.
@@ -197,7 +203,7 @@ impl<'a> Pass<'a, '_> {
                 self.run.path.pop();
                 return;
             }
-            Role::EndsPass { colors, others } => (self.run.colors, self.run.others) = (colors, others),
+            Role::EndsPass { colors, depths } => (self.run.colors, self.run.depths) = (colors, depths),
             Role::BeginsQuery => self.run.queries.retain(|begin| *begin != call),
             _ => {}
         }
@@ -212,7 +218,7 @@ impl<'a> Pass<'a, '_> {
         }
         match &node.role {
             Role::Barrier { guarded, .. } => guarded.iter().enumerate().for_each(|(at, it)| self.guard((call, at), it)),
-            Role::Shades { tests: true, .. } => self.live.add(self.run.others),
+            Role::Shades { tests, .. } => self.live.add(&self.run.tested(tests)),
             Role::EndsQuery { begin }
                 if is_root || node.effects.as_ref().is_some_and(|it| self.live.has(&it.writes)) =>
             {
@@ -241,7 +247,7 @@ impl<'a> Pass<'a, '_> {
                 true
             }
             Role::Shades { draws: true, .. } if self.live.has(run.colors) => true,
-            Role::Shades { tests: true, .. } if self.live.has(run.others) => true,
+            Role::Shades { tests, .. } if self.live.has(&run.tested(tests)) => true,
             _ => {
                 let stored = |set: &Id| self.in_force(*set).any(|it| self.live.has(&it.writes));
                 let roamed = || self.addressed().any(|(_, spans)| self.live.has(spans));

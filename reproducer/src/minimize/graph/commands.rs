@@ -100,9 +100,9 @@ impl Builder {
             }
             _ if command.name.starts_with("vkCmdEndRender") => {
                 self.pair_with(open.scopes.pop());
-                let Pass { end, colors, others, .. } = std::mem::take(&mut open.pass);
+                let Pass { end, colors, depths, .. } = std::mem::take(&mut open.pass);
                 *effects = end;
-                Role::EndsPass { colors, others }
+                Role::EndsPass { colors, depths }
             }
             cmd::CmdPipelineBarrier | cmd::CmdPipelineBarrier2 => {
                 open.recording.has_barrier = true;
@@ -138,7 +138,7 @@ impl Builder {
                 self.need_state(&open.state, Some(PipelineBindPoint::GRAPHICS));
                 Role::Executes(inner)
             }
-            cmd::CmdClearAttachments => Role::Shades { draws: true, tests: true },
+            cmd::CmdClearAttachments => Role::Shades { draws: true, tests: CONTENTS },
             _ if !capabilities::reaches_device(command) => Role::Plain,
             _ if command.name.starts_with("vkCmdBegin") => {
                 if command.name.contains("TransformFeedback") {

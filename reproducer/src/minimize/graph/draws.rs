@@ -11,7 +11,7 @@ use trace_format::call::Kind;
 
 use super::descriptors::{self, Descriptor};
 use super::objects::{Facts, bytes};
-use super::shaders::Pipeline;
+use super::shaders::{Pipeline, TESTS, Test};
 use super::{Builder, Effects, Id, Role, Span};
 
 /// What is bound at one bind point.
@@ -35,6 +35,8 @@ pub struct State {
     /// What other state leads to, by key.
     reads: FxHashMap<u64, Vec<Span>>,
     roams: bool,
+    /// Which of the tests a command has turned off.
+    is_off: [bool; 3],
 }
 
 /// The bind point of a command that runs shaders.
@@ -121,6 +123,9 @@ impl Builder {
             _ => _ = state.reads.insert(key, own.reads),
         }
         state.roams |= own.roams;
+        if let Some(test) = TESTS.iter().position(|it| Command::of(it.2).canonical() == command.canonical()) {
+            state.is_off[test] = !args.field(TESTS[test].0).bool();
+        }
     }
 
     fn bind_at(&self, bound: &mut Bound, args: View) {
@@ -128,7 +133,7 @@ impl Builder {
             bound.pipeline = pipeline.clone();
         }
         for shader in args.field("pShaders").items() {
-            let mut all = Pipeline::default();
+            let mut all = Pipeline { tests: [Test::On; 3], ..Pipeline::default() };
             all.add(&bound.pipeline);
             if let Facts::Shaders(part) = self.facts(self.id(shader)) {
                 all.add(part);
@@ -163,7 +168,7 @@ impl Builder {
         effects.sets.extend(bound.sets.values());
         bound.pushed.values().for_each(|descriptor| descriptor.add_to(effects));
         if point != Point::GRAPHICS {
-            return Role::Shades { draws: false, tests: false };
+            return Role::Shades { draws: false, tests: 0..0 };
         }
         effects.reads.extend(state.reads.values().flatten().cloned());
         effects.writes.extend(state.feedback.values().flatten().cloned());
@@ -194,6 +199,11 @@ impl Builder {
             let (first, size) = known.unwrap_or((0, u64::MAX));
             effects.reads.extend(self.contents(*buffer, bytes(offset.saturating_add(first), size)));
         }
-        Role::Shades { draws: true, tests: !bound.pipeline.ignores_depth }
+        let [depth, bounds, stencil] = std::array::from_fn(|index| match bound.pipeline.tests[index] {
+            Test::Off => false,
+            Test::Dynamic => !state.is_off[index],
+            Test::Unknown | Test::On => true,
+        });
+        Role::Shades { draws: true, tests: u64::from(!depth && !bounds)..1 + u64::from(stencil) }
     }
 }

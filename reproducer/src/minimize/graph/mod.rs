@@ -83,10 +83,10 @@ pub enum Role {
     /// Kept only if another call needs it.
     #[default]
     Plain,
-    /// A draw or a dispatch. `tests` is whether it uses the depth and stencil attachment.
+    /// A draw or a dispatch. `tests` is the units of the depth and stencil attachment that it uses.
     Shades {
         draws: bool,
-        tests: bool,
+        tests: Range<u64>,
     },
     /// Any other command with effects.
     Acts,
@@ -100,10 +100,10 @@ pub enum Role {
     EndsQuery {
         begin: u32,
     },
-    /// With the contents of the pass's colour attachments, and of its others.
+    /// With the contents of the pass's colour attachments, and of its depth and stencil attachments.
     EndsPass {
         colors: Vec<Span>,
-        others: Vec<Span>,
+        depths: Vec<Span>,
     },
     /// With the recordings that it executes.
     Executes(Vec<usize>),

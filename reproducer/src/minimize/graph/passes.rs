@@ -47,7 +47,7 @@ pub struct Pass {
     pub begin: Effects,
     pub end: Effects,
     pub colors: Vec<Span>,
-    pub others: Vec<Span>,
+    pub depths: Vec<Span>,
     /// Whether it is one of several that make up a pass, none of which is valid alone.
     pub is_piece: bool,
 }
@@ -79,7 +79,14 @@ impl Builder {
         }
         let contents = self.contents(view, 0..u64::MAX);
         pass.begin.writes.extend(contents.iter().skip(1).cloned());
-        if image.is_color_target { &mut pass.colors } else { &mut pass.others }.extend(contents);
+        if image.is_color_target {
+            pass.colors.extend(contents);
+        } else if image.format.is_some_and(|it| it.depth_bits > 0 || it.stencil_bits > 0) {
+            pass.begin.reads.extend(contents.iter().skip(1).cloned());
+            pass.depths.push(Span { of, range: CONTENTS });
+        } else {
+            pass.begin.reads.extend(contents);
+        }
     }
 
     pub(super) fn begin_pass(&self, args: View) -> Pass {
@@ -123,7 +130,7 @@ impl Builder {
             }
         }
         if resolves {
-            pass.end.reads = [pass.colors.clone(), pass.others.clone()].concat();
+            pass.end.reads = [pass.colors.clone(), pass.depths.clone()].concat();
             pass.end.writes = pass.end.reads.clone();
         }
         pass

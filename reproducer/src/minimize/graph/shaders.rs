@@ -3,12 +3,30 @@
 use ash::vk::DynamicState;
 use rustc_hash::FxHashSet;
 use trace_format::View;
+use trace_format::api::cmd;
 
 use super::Builder;
 use super::objects::Facts;
 
 /// No attribute's format is wider.
 const WIDEST_ATTRIBUTE: u64 = 32;
+
+/// The tests that use the depth and stencil attachment: the member, the state and the command that turn each on.
+pub const TESTS: [(&str, DynamicState, u16); 3] = [
+    ("depthTestEnable", DynamicState::DEPTH_TEST_ENABLE, cmd::CmdSetDepthTestEnable),
+    ("depthBoundsTestEnable", DynamicState::DEPTH_BOUNDS_TEST_ENABLE, cmd::CmdSetDepthBoundsTestEnable),
+    ("stencilTestEnable", DynamicState::STENCIL_TEST_ENABLE, cmd::CmdSetStencilTestEnable),
+];
+
+/// Of the parts of a pipeline, the one that comes last here decides.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Test {
+    #[default]
+    Unknown,
+    Off,
+    Dynamic,
+    On,
+}
 
 /// How a draw steps through one vertex buffer.
 #[derive(Clone, Copy)]
@@ -26,8 +44,8 @@ pub struct Pipeline {
     pub stores: bool,
     /// Whether it may follow device addresses.
     pub roams: bool,
-    /// Whether it is known to leave the depth and stencil attachment alone.
-    pub ignores_depth: bool,
+    /// Each of [`TESTS`].
+    pub tests: [Test; 3],
     /// Its vertex input, if that is fixed.
     pub streams: Option<Vec<Stream>>,
 }
@@ -36,6 +54,7 @@ impl Pipeline {
     pub fn add(&mut self, other: &Pipeline) {
         self.stores |= other.stores;
         self.roams |= other.roams;
+        self.tests = std::array::from_fn(|index| self.tests[index].max(other.tests[index]));
     }
 
     /// Adds what a SPIR-V module does. Anything else may do anything.
@@ -72,6 +91,10 @@ impl Pipeline {
     }
 }
 
+fn is_dynamic(info: View, state: DynamicState) -> bool {
+    info.field("pDynamicState").field("pDynamicStates").items().any(|it| it.u32() == state.as_raw() as u32)
+}
+
 fn streams(input: View) -> Vec<Stream> {
     // No device has more bindings, and each is looked for among the attributes.
     let stream = |it: View| {
@@ -97,26 +120,19 @@ impl Builder {
             let stages = info.field("pStages").items().chain([info.field("stage")]);
             let holders = stages.map(|stage| stage.chained("VkShaderModuleCreateInfo")).chain([info]);
             holders.filter_map(|it| it.field("pCode").present()).for_each(|code| pipeline.scan(code.bytes()));
+            for (test, (member, state, _)) in pipeline.tests.iter_mut().zip(TESTS) {
+                let fixed = info.field("pDepthStencilState").field(member).present();
+                let fixed = fixed.map_or(Test::Unknown, |it| if it.bool() { Test::On } else { Test::Off });
+                *test = (*test).max(if is_dynamic(info, state) { Test::Dynamic } else { fixed });
+            }
         }
         let info = infos.item(0);
-        if infos.len() == 1 && info.chained("VkPipelineLibraryCreateInfoKHR").field("pLibraries").is_empty() {
-            let is_dynamic = |states: &[DynamicState]| {
-                let mut listed = info.field("pDynamicState").field("pDynamicStates").items();
-                listed.any(|it| states.contains(&DynamicState::from_raw(it.u32() as i32)))
-            };
-            let depth = info.field("pDepthStencilState");
-            pipeline.ignores_depth = !depth.is_null()
-                && !["depthTestEnable", "stencilTestEnable", "depthBoundsTestEnable"]
-                    .iter()
-                    .any(|it| depth.field(it).bool())
-                && !is_dynamic(&[
-                    DynamicState::DEPTH_TEST_ENABLE,
-                    DynamicState::STENCIL_TEST_ENABLE,
-                    DynamicState::DEPTH_BOUNDS_TEST_ENABLE,
-                ]);
-            if !is_dynamic(&[DynamicState::VERTEX_INPUT_EXT, DynamicState::VERTEX_INPUT_BINDING_STRIDE]) {
-                pipeline.streams = info.field("pVertexInputState").present().map(streams);
-            }
+        if infos.len() == 1
+            && info.chained("VkPipelineLibraryCreateInfoKHR").field("pLibraries").is_empty()
+            && !is_dynamic(info, DynamicState::VERTEX_INPUT_EXT)
+            && !is_dynamic(info, DynamicState::VERTEX_INPUT_BINDING_STRIDE)
+        {
+            pipeline.streams = info.field("pVertexInputState").present().map(streams);
         }
         pipeline
     }
