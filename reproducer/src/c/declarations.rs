@@ -32,7 +32,9 @@ impl Declarations {
         let Some(found) = of.find(value) else {
             return if value < 0 && value >= i32::MIN.into() { value.to_string() } else { text::number(value as u64) };
         };
-        if !is_core(of.owners) || !(found.owners.is_empty() || is_core(found.owners)) {
+        // These gain values that belong to no version.
+        let is_open = matches!(of.name, "VkDriverId" | "VkResult" | "VkVendorId");
+        if is_open || !is_core(of.owners) || !(found.owners.is_empty() || is_core(found.owners)) {
             self.constants.insert(found.name, value);
         }
         found.name.into()
@@ -139,5 +141,40 @@ impl Declarations {
             _ = writeln!(out, "    FIND({name}, {});", names.join(", "));
         }
         *out += "}\n";
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::process::{self, Stdio};
+
+    use trace_format::api::COMMANDS;
+
+    use super::*;
+
+    #[test]
+    fn every_name_in_the_tables_builds_against_the_installed_header() {
+        let (mut declarations, mut uses) = (Declarations::default(), String::new());
+        for (index, entry) in (0..).zip(STRUCTS) {
+            let name = declarations.type_name(Ty::Struct(index));
+            _ = writeln!(uses, "_Static_assert(sizeof({name}) == {}, \"\");", entry.size);
+            for field in entry.fields {
+                _ = writeln!(uses, "_Static_assert(offsetof({name}, {}) == {}, \"\");", field.name, field.offset);
+            }
+        }
+        uses += "int main(void)\n{\n";
+        for of in ENUMS {
+            of.values.iter().for_each(|it| _ = writeln!(uses, "(void){};", declarations.enumerant(of, it.value)));
+        }
+        for command in COMMANDS.iter().filter(|it| it.is_device_level()) {
+            _ = writeln!(uses, "(void){};", declarations.command(command));
+        }
+        let mut source = super::super::RUNTIME.concat();
+        declarations.write(&mut source);
+        let mut compiler = process::Command::new("cc");
+        compiler.args(["-fsyntax-only", "-Werror", "-fno-diagnostics-show-caret", "-xc", "-"]);
+        let mut compiler = compiler.stdin(Stdio::piped()).spawn().unwrap();
+        std::io::Write::write_all(&mut compiler.stdin.take().unwrap(), (source + &uses + "}\n").as_bytes()).unwrap();
+        assert!(compiler.wait().unwrap().success());
     }
 }

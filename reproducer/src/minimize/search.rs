@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use inspector::model::{Model, Read};
 use inspector::report::{Finding, Which};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use trace_format::Trace;
 use trace_format::api::cmd;
 use trace_format::records::{ErrorKind, Replayed, Snapshot};
@@ -251,20 +251,28 @@ impl<'a> Search<'a> {
 
     /// Leaves out the draws and dispatches that make no difference.
     fn ban_work(&mut self) -> Result<(), Error> {
-        let (graph, plan, is_passing) = (self.source.graph, self.best(), self.finding().is_none());
-        let slice = Cut::of(graph, &plan).slice;
-        // With no finding to keep, a query keeps what it counts, for the sake of other drivers.
-        let may_go = |call: &u32| {
-            slice.has(*call)
-                && matches!(graph.node(*call).role, Role::Shades { .. })
-                && !(is_passing && slice.counted.contains(call))
-        };
-        let work: Vec<u32> = (0..graph.nodes.len() as u32).filter(may_go).collect();
-        let without = |rest: &[u32]| {
-            let banned = work.iter().copied().filter(|call| rest.binary_search(call).is_err());
-            Plan { banned: banned.collect(), ..plan.clone() }
-        };
-        self.shrink(work.clone(), without).map(drop)
+        let (graph, is_passing, mut tried) = (self.source.graph, self.finding().is_none(), FxHashSet::default());
+        // Once a draw is gone, so may be the query that it read, which frees the draws that this counted.
+        loop {
+            let plan = self.best();
+            let slice = Cut::of(graph, &plan).slice;
+            // With no finding to keep, a query keeps what it counts, for the sake of other drivers.
+            let may_go = |call: &u32| {
+                slice.has(*call)
+                    && matches!(graph.node(*call).role, Role::Shades { .. })
+                    && !(is_passing && slice.counted.contains(call))
+                    && tried.insert(*call)
+            };
+            let work: Vec<u32> = (0..graph.nodes.len() as u32).filter(may_go).collect();
+            if work.is_empty() {
+                return Ok(());
+            }
+            self.shrink(work.clone(), |rest| {
+                let mut plan = plan.clone();
+                plan.banned.extend(work.iter().filter(|call| rest.binary_search(call).is_err()));
+                plan
+            })?;
+        }
     }
 
     /// Turns to zeros the bytes that something could read, and that make no difference.
