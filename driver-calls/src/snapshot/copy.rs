@@ -94,13 +94,19 @@ impl Copies {
         Copies { device, buffers, spares, patient, recorded: FxHashMap::default(), executions: FxHashMap::default() }
     }
 
-    unsafe fn barrier(&self, commands: vk::CommandBuffer, from: Stage, to: (Stage, Access)) {
-        let memory = vk::MemoryBarrier::default().src_access_mask(Access::TRANSFER_WRITE).dst_access_mask(to.1);
-        self.device.cmd_pipeline_barrier(commands, from, to.0, vk::DependencyFlags::empty(), &[memory], &[], &[]);
-    }
-
+    /// Puts later transfers, and the host's reading, after the stages `from`.
     unsafe fn transfer_barrier(&self, commands: vk::CommandBuffer, from: Stage) {
-        self.barrier(commands, from, (Stage::TRANSFER, Access::TRANSFER_READ | Access::TRANSFER_WRITE));
+        let after = Access::TRANSFER_READ | Access::TRANSFER_WRITE | Access::HOST_READ;
+        let memory = [vk::MemoryBarrier::default().src_access_mask(Access::TRANSFER_WRITE).dst_access_mask(after)];
+        self.device.cmd_pipeline_barrier(
+            commands,
+            from,
+            Stage::TRANSFER | Stage::HOST,
+            Default::default(),
+            &memory,
+            &[],
+            &[],
+        );
     }
 
     unsafe fn window(&mut self, first: u32, len: u64) -> Copy {
@@ -161,8 +167,14 @@ impl Copies {
         self.recorded.contains_key(&commands)
     }
 
-    /// Moves each window's contents to a buffer at an offset, and restores its canary.
-    unsafe fn move_windows(&self, commands: vk::CommandBuffer, moves: &[(&Window, vk::Buffer, u64)]) {
+    /// Moves each window's contents to a buffer at an offset, and restores its canary. Then it sets the first word of
+    /// the `landing`, if there is one.
+    unsafe fn move_windows(
+        &self,
+        commands: vk::CommandBuffer,
+        moves: &[(&Window, vk::Buffer, u64)],
+        landing: Option<&Buffer>,
+    ) {
         self.transfer_barrier(commands, Stage::TRANSFER);
         for (window, to, dst_offset) in moves {
             let region = vk::BufferCopy { src_offset: 0, dst_offset: *dst_offset, size: window.len };
@@ -172,6 +184,7 @@ impl Copies {
         for (window, ..) in moves {
             self.device.cmd_fill_buffer(commands, window.buffer.handle, 0, window.len, CANARY);
         }
+        landing.into_iter().for_each(|landing| self.device.cmd_fill_buffer(commands, landing.handle, 0, 4, 1));
         self.transfer_barrier(commands, Stage::TRANSFER);
     }
 
@@ -190,7 +203,7 @@ impl Copies {
             .filter_map(|(from, to)| Some((from.as_ref().ok()?, to.as_ref().ok()?.buffer.handle, 0)));
         let moves: Vec<_> = pairs.collect();
         if !moves.is_empty() {
-            self.move_windows(commands, &moves);
+            self.move_windows(commands, &moves, None);
         }
         self.recorded.entry(commands).or_default().extend(own);
     }
@@ -210,14 +223,7 @@ impl Copies {
         };
         let moves: Vec<_> = copies.iter().flatten().map(place).collect();
         let commands = self.spares.begin(&self.device, family)?;
-        self.move_windows(commands, &moves);
-        self.barrier(
-            commands,
-            Stage::TRANSFER,
-            (Stage::HOST | Stage::TRANSFER, Access::HOST_READ | Access::TRANSFER_WRITE),
-        );
-        self.device.cmd_fill_buffer(commands, buffer.handle, 0, 4, 1);
-        self.barrier(commands, Stage::TRANSFER, (Stage::HOST, Access::HOST_READ));
+        self.move_windows(commands, &moves, Some(&buffer));
         self.device.end_command_buffer(commands)?;
         Ok(Some((commands, buffer)))
     }
