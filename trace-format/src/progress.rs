@@ -162,6 +162,11 @@ impl Progress {
         self.queues.get(&ticket.queue).is_none_or(|queue| ticket.serial <= queue.finished)
     }
 
+    /// How many batches the host knows to have finished.
+    pub fn finished(&self) -> u64 {
+        self.queues.values().map(|queue| queue.finished).sum()
+    }
+
     /// The queues with batches that are not known to have finished.
     pub fn busy_queues(&self) -> impl Iterator<Item = u64> + '_ {
         self.queues.iter().filter(|(_, state)| !state.pending.is_empty()).map(|(queue, _)| *queue)
@@ -174,10 +179,34 @@ impl Progress {
             .is_some_and(|it| it.reached >= value || it.signals.range(value..).next().is_some())
     }
 
-    /// Whether some batch waits for a timeline value that nothing has yet been asked to signal.
+    /// Whether some batch cannot run until the host signals or submits more. A signal behind it does not count.
     pub fn is_blocked(&self) -> bool {
-        let mut waits = self.queues.values().flat_map(|queue| queue.pending.iter().flatten());
-        waits.any(|wait| matches!(wait, Wait::Value((semaphore, value)) if !self.value_is_coming(*semaphore, *value)))
+        let mut runs: FxHashMap<u64, u64> = self.queues.iter().map(|(queue, state)| (*queue, state.finished)).collect();
+        loop {
+            let (mut moved, mut stuck) = (false, false);
+            for (queue, state) in &self.queues {
+                for waits in state.pending.range((runs[queue] - state.finished) as usize..) {
+                    let will_run =
+                        |ticket: &Ticket| runs.get(&ticket.queue).is_none_or(|serial| ticket.serial <= *serial);
+                    let is_met = |wait: &Wait| match wait {
+                        Wait::Batch(ticket) => will_run(ticket),
+                        Wait::Value((semaphore, value)) => self.timelines.get(semaphore).is_none_or(|timeline| {
+                            timeline.reached >= *value
+                                || timeline.signals.range(value..).next().is_some_and(|it| will_run(it.1))
+                        }),
+                    };
+                    if !waits.iter().all(is_met) {
+                        stuck = true;
+                        break;
+                    }
+                    runs.entry(*queue).and_modify(|serial| *serial += 1);
+                    moved = true;
+                }
+            }
+            if !(moved && stuck) {
+                return stuck;
+            }
+        }
     }
 }
 
@@ -208,6 +237,16 @@ mod tests {
         assert!(!progress.is_blocked());
         progress.queue_idle(1);
         assert!(progress.is_finished(signal) && !progress.is_finished(higher));
+    }
+
+    #[test]
+    fn a_batch_does_not_unblock_itself() {
+        let mut progress = Progress::default();
+        progress.semaphore_created(7, Some(0));
+        progress.submit(1, &[(7, 1)], &[(7, 2)]);
+        assert!(progress.is_blocked());
+        progress.host_signal(7, 1);
+        assert!(!progress.is_blocked());
     }
 
     #[test]

@@ -75,7 +75,7 @@ fn waited(device: &Device, call: &mut Call, learn: impl FnOnce(&mut State, &[u64
 /// The program saw an event or a query, from which it may conclude more than the layer can.
 pub fn saw_sign_of_progress(state: &mut State, lane: &mut Lane) {
     state.collect_copies(lane);
-    state.memory.after_sign();
+    state.memory.after_sign(&state.progress, lane);
 }
 
 unsafe fn submit(device: &Device, call: &mut Call) -> u64 {

@@ -53,6 +53,8 @@ pub struct Tracker {
     writable: Usage,
     /// How many batches were submitted.
     batches: u64,
+    /// How many of them were known to be done at the last wait.
+    finished: u64,
     /// Whether the device may have run since everything that shaders can write was last compared.
     ran: bool,
 }
@@ -73,6 +75,7 @@ impl Tracker {
             images: FxHashMap::default(),
             writable: Usage::empty(),
             batches: 0,
+            finished: 0,
             ran: false,
         }
     }
@@ -192,14 +195,17 @@ impl Tracker {
     pub fn after_wait(&mut self, progress: &Progress, lane: &mut Lane) {
         self.awaited
             .retain(|memory| self.allocations.get_mut(memory).is_some_and(|it| it.finish_writes(progress, lane)));
-        // While other work runs, looking now would tell no more than looking at the next submission.
-        if self.certainty(progress) == Certainty::Uncertain {
+        // The host may put back the old bytes, which is only a change if the shader's were seen.
+        if std::mem::replace(&mut self.finished, progress.finished()) != self.finished && self.ran {
             self.collect_all(Reach::Exposed, progress, lane);
         }
     }
 
     /// The program may know that writes are done which the layer still awaits, and may write over them.
-    pub fn after_sign(&mut self) {
+    pub fn after_sign(&mut self, progress: &Progress, lane: &mut Lane) {
+        if self.ran {
+            self.collect_all(Reach::Exposed, progress, lane);
+        }
         for memory in &self.awaited {
             self.allocations.entry(*memory).and_modify(Allocation::doubt_writes);
         }

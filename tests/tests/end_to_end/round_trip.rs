@@ -118,6 +118,7 @@ cases! {
     linear_image: tracked("memory::linear_image", ALL);
     device_write: tracked("memory::device_write", ALL);
     shader_write: tracked("memory::shader_write", ALL);
+    reset_in_flight: tracked_unvalidated("memory::reset_in_flight", ALL);
     rewritten: tracked("memory::rewritten", ALL);
 
     multiview_occlusion: valid("multiview::occlusion", MULTIVIEW);

@@ -41,7 +41,7 @@ const PROGRAMS: &[(&str, fn())] = programs! {
     drawing: dynamic_rendering dynamic_offsets update_template push_descriptors multi_draw indirect conditional;
     shading: constants device_addresses texture host_image_copy pipeline_libraries;
     waiting: timeline polls racing partial two_queues wait_before_signal imported_semaphore;
-    memory: suballocated aliased linear_image device_write shader_write rewritten;
+    memory: suballocated aliased linear_image device_write shader_write reset_in_flight rewritten;
     multiview: occlusion timestamps;
     placement: dedicated sparse crowded_pool pipeline_cache baked_addresses;
     geometry: mesh;

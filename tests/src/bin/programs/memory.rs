@@ -96,21 +96,41 @@ pub fn device_write() {
     check_vertices(&gpu, &vertices, &RECTS[..2]);
 }
 
-/// The same, with a compute shader as the writer.
-pub fn shader_write() {
-    let gpu = Gpu::new(&[]);
+/// Two rectangles in mapped memory, and commands in which a shader doubles the first.
+fn doubling(gpu: &Gpu) -> (Buffer, vk::CommandBuffer) {
     let vertices = gpu.buffer_of(&[Rect(5, 6).vertices(); 2], Usage::VERTEX_BUFFER | Usage::STORAGE_BUFFER);
     let set_layout = gpu.set_layout(vk::DescriptorType::STORAGE_BUFFER, Default::default());
     let set = gpu.buffer_set(set_layout, vk::DescriptorType::STORAGE_BUFFER, vertices.range(0, vk::WHOLE_SIZE));
     let layout = gpu.pipeline_layout(Some(set_layout));
     let pipeline = gpu.compute_pipeline(shaders::DOUBLE_COMP, layout, |_| {});
-    gpu.run(|cmd| {
+    let commands = gpu.record(|cmd| {
         cmd.bind_set(vk::PipelineBindPoint::COMPUTE, layout, set, &[]);
         cmd.dispatch(pipeline, 1);
         cmd.barrier();
     });
+    (vertices, commands)
+}
+
+/// The same, with a compute shader as the writer.
+pub fn shader_write() {
+    let gpu = Gpu::new(&[]);
+    let (vertices, commands) = doubling(&gpu);
+    gpu.execute(commands);
     vertices.write(Rect::BYTES as usize, &RECTS[1].vertices());
     check_vertices(&gpu, &vertices, &[Rect(10, 12), RECTS[1]]);
+}
+
+/// The host undoes a shader's write while a later frame is in flight, as an engine resets a counter.
+pub fn reset_in_flight() {
+    let gpu = Gpu::new(&[]);
+    let ((vertices, commands), timeline) = (doubling(&gpu), gpu.timeline());
+    gpu.submit_after(commands, timeline, 1);
+    gpu.submit_after(gpu.record(|_| {}), timeline, 3);
+    gpu.signal(timeline, 1);
+    gpu.wait_for(timeline, 2);
+    vertices.write(0, &Rect(5, 6).vertices());
+    gpu.signal(timeline, 3);
+    check_vertices(&gpu, &vertices, &[Rect(5, 6); 2]);
 }
 
 /// The host puts back the very bytes that it wrote before the device replaced them.
