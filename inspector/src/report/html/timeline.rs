@@ -14,6 +14,8 @@ use crate::text::printable;
 const SHOWN: usize = 12;
 /// Intervals narrower than this share of the longest submission are drawn together.
 const NARROWEST: f64 = 0.004;
+/// Below this share a bar has no room for its name, which is then only in its tooltip.
+const NAMED: f64 = 0.05;
 /// The colours that the style sheet has for labels.
 const COLOURS: u64 = 6;
 
@@ -72,6 +74,6 @@ fn bars<'a>(spans: &[Span<'a>], side: usize, scale: f64, colours: &mut FxHashMap
             *colours.entry(label).or_insert(if next < COLOURS { next } else { FxBuildHasher.hash_one(label) % COLOURS })
         });
         span class=[colour.map(|colour| format!("c{colour}"))] style={ "width:" (format!("{:.3}", time / scale * 100.0)) "%" }
-            title={ (name) ": " (duration(time)) @if label.is_some() { ", " (calls) } } { (name) }
+            title={ (name) ": " (duration(time)) @if label.is_some() { ", " (calls) } } { @if time >= scale * NAMED { (name) } }
     } }
 }
