@@ -14,6 +14,8 @@ use crate::channel::{Message, Shared};
 use crate::{OUT_OF_MEMORY, Options, os, post_mortem};
 
 const LOOK_EVERY: Duration = Duration::from_millis(25);
+/// How long the messages of a worker that has ended may take to arrive, on a busy machine.
+const LAST_WORDS: Duration = Duration::from_secs(5);
 /// More notes than this are counted, not kept.
 const MAX_NOTES: usize = 200;
 
@@ -62,7 +64,7 @@ fn watch(
     }
 
     let (mut replayed, mut noted, mut usage) = (Replayed::default(), FxHashSet::default(), None);
-    let (mut pulse, mut since, mut dead) = (shared.pulse(), Instant::now(), false);
+    let (mut pulse, mut since, mut died) = (shared.pulse(), Instant::now(), None::<Instant>);
     let outcome = loop {
         match messages.recv_timeout(LOOK_EVERY) {
             Ok(Message::Device(device)) => replayed.devices.push(*device),
@@ -75,14 +77,15 @@ fn watch(
             Ok(Message::Usage(message)) => usage = Some(message),
             Ok(Message::End(error)) => break Ok(error),
             // A process that the driver started may keep the pipe open.
-            Err(RecvTimeoutError::Timeout) if !dead => dead = os::has_ended(&child),
+            Err(RecvTimeoutError::Timeout) if died.is_none() => died = os::has_ended(&child).then(Instant::now),
+            Err(RecvTimeoutError::Timeout) if died.is_some_and(|at| at.elapsed() < LAST_WORDS) => {}
             Err(RecvTimeoutError::Timeout) => break Err(ErrorKind::Crash),
             Err(RecvTimeoutError::Disconnected) => break Err(ErrorKind::Crash),
         }
         if shared.pulse() != pulse {
             (pulse, since) = (shared.pulse(), Instant::now());
             progress(shared.running().map_or(0, |(call, _)| call));
-        } else if !dead && since.elapsed() > options.timeout {
+        } else if died.is_none() && since.elapsed() > options.timeout {
             break Err(ErrorKind::Hang);
         }
     };
