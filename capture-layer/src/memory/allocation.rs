@@ -128,9 +128,13 @@ impl Allocation {
         if batches > self.quiet_until {
             // A shader's bytes cannot be told from what the memory held when it was allocated, and the host may write
             // those same bytes again. So they are recorded, in the form that never replaces a replay's own.
-            let exposed = self.bindings.contents(&mapped).filter(|(_, content)| *content == Some(Content::Exposed));
-            let exposed: Vec<_> = exposed.map(|(piece, _)| piece).collect();
-            exposed.iter().for_each(|piece| self.compare_unawaited(piece, Certainty::Racing, lane));
+            // The buffer that it wrote may be gone by now.
+            for touched in within(&self.touched, &mapped) {
+                let pieces = self.bindings.contents(&touched).filter(|(_, content)| *content != Some(Content::Opaque));
+                for piece in pieces.map(|(piece, _)| piece).collect::<Vec<_>>() {
+                    self.compare_unawaited(&piece, Certainty::Racing, lane);
+                }
+            }
         }
     }
 
