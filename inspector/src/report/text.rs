@@ -163,8 +163,11 @@ impl Report {
         let flags = finding.flags.join(" | ");
         line(format!("{issued}; read by call {}, {}({flags}){submitted}", finding.call, finding.command))?;
         if fails && !style.trace.is_empty() {
-            let calls = finding.issued.as_ref().map_or((finding.call, finding.call), |it| (it.begin, it.end));
-            line(format!("next: vkqtrace dump {} --calls {}..{}", quoted(style.trace), calls.0, calls.1))?;
+            line(format!(
+                "next: vkqtrace minimize {} --readback {} -o small.vkq",
+                quoted(style.trace),
+                finding.readback
+            ))?;
         }
         Ok(())
     }

@@ -89,7 +89,7 @@ FAIL  occlusion.precise  QueryPool#1 "shadow\u{1b} casters", query 0
       replayed  512   one
       samples 1024 became 512, -50.0 % (ratio 0.500), allowed no difference
       issued by calls 2..3 in frame 0; read by call 5, vkGetQueryPoolResults(64_BIT | WAIT)
-      next: vkqtrace dump 'a b.vkq' --calls 2..3
+      next: vkqtrace minimize 'a b.vkq' --readback 0 -o small.vkq
 
 FAIL  0 match, 0 tolerated, 1 mismatch, 0 violation, 0 skipped (strict policy)
 "#;
