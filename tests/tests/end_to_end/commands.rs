@@ -90,10 +90,10 @@ fn capture_works_beside_the_validation_layer() {
 /// Were the layer not loaded, or its messages not seen, the tests that rely on its silence could not fail.
 #[test]
 fn the_validation_layer_speaks_up() {
-    assert!(Run::program("ignored::resources").on(DRIVER).validated().expect(0).says("VUID-"));
+    assert!(Run::program("ignored::resources").on(DRIVER).validated().expect(0).says("Validation Error"));
     let trace = Trace::capture("misuse::reused_slot", DRIVER);
-    assert!(trace.run("replay").on(DRIVER).validated().outcome().says("VUID-"));
-    assert!(trace.run("replay").on(DRIVER).arg("--validate").outcome().says("VUID-"));
+    assert!(trace.run("replay").on(DRIVER).validated().outcome().says("Validation Error"));
+    assert!(trace.run("replay").on(DRIVER).arg("--validate").outcome().says("Validation Error"));
 }
 
 #[test]
