@@ -87,7 +87,7 @@ cases! {
     shader_write: keeps_results("memory::shader_write");
     rewritten: keeps_results("memory::rewritten");
     multiview: keeps_results("multiview::occlusion");
-    acceleration_structures: keeps_results("geometry::acceleration_structures");
+    acceleration_structures: keeps_results("rays::sizes");
     recycled_handles: keeps_results("threads::busy");
     handover: keeps_results("threads::handover");
 }
