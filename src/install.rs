@@ -40,11 +40,12 @@ fn files(command: clap::Command) -> Result<Vec<(String, Vec<u8>)>> {
         .disable_help_subcommand(true)
         .subcommands(command.get_subcommands().filter(|it| !it.is_hide_set()).cloned());
     public.build();
+    let examples = Regex::new("(?m)^Examples?:$")?;
     for page in [&public].into_iter().chain(public.get_subcommands()) {
         let manual = clap_mangen::Man::new(page.clone()).source(concat!("vkqtrace ", env!("CARGO_PKG_VERSION")));
         let mut text = Vec::new();
         manual.render(&mut text)?;
-        let text = Regex::new("(?m)^Examples?:$")?.replace(str::from_utf8(&text)?, ".SH EXAMPLES");
+        let text = examples.replace(str::from_utf8(&text)?, ".SH EXAMPLES");
         let text = text.replace(".SH EXTRA\n.SH", ".SH").replace(".SH EXTRA", ".SH NOTES");
         files.push((format!("share/man/man1/{}", manual.get_filename()), text.into_bytes()));
     }

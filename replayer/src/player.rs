@@ -83,6 +83,15 @@ pub fn counts(call: &Call) -> bool {
     call.succeeded() || (call.result.is_some() && call.command.makes_several())
 }
 
+/// Whether a call that never returned had already handed over work or a signal, as far as later calls can show.
+#[cold]
+fn was_seen_by_others(call: &Call, trace: &Trace) -> bool {
+    let summary = trace.summary();
+    let unreturned_after = summary.in_flight.len() - summary.in_flight.partition_point(|it| it.call <= call.number);
+    let signals = matches!(call.command.canonical(), cmd::SignalSemaphore | cmd::SetEvent | cmd::QueueBindSparse);
+    (signals || call.command.submits()) && call.number + 1 + (unreturned_after as u64) < summary.calls
+}
+
 pub struct Player {
     host: &'static Host,
     actions: Actions,
@@ -154,7 +163,13 @@ impl Player {
 
     #[inline(always)]
     fn call(&mut self, call: &Call, trace: &Trace) -> Result {
-        let Some(action) = self.actions.of(call.command).filter(|_| counts(call)) else { return Ok(()) };
+        let Some(action) = self
+            .actions
+            .of(call.command)
+            .filter(|_| counts(call) || (call.result.is_none() && was_seen_by_others(call, trace)))
+        else {
+            return Ok(());
+        };
         self.host.outlet.shared.set_running(call.number, call.command.id);
         if self.adapter.as_ref().is_some_and(|adapter| adapter.omitted().binary_search(&call.number).is_ok()) {
             return Ok(());
