@@ -62,7 +62,7 @@ cases! {
     linear_image: passes("memory::linear_image");
     shader_write: passes("memory::shader_write");
     mesh: passes("geometry::mesh");
-    acceleration_structures: passes("rays::sizes");
+    acceleration_structures: assert_passes(&built(&Trace::capture("rays::sizes", SOUND)), SOUND);
     two_instances: passes("processes::two_instances");
 
     wrong_values: catches("occlusion::precise", SOUND, &[

@@ -266,6 +266,8 @@ struct Builder {
     /// By descriptor set and key, the entry that is in force.
     written: FxHashMap<Id, FxHashMap<descriptors::Key, usize>>,
     sync: queues::Sync,
+    /// The last call that asked how large an acceleration structure or a micromap must be.
+    last_sizing: Option<u32>,
     work: u64,
 }
 
@@ -299,6 +301,12 @@ impl Builder {
         let mut uses: Vec<Id> = inputs.filter_map(|it| self.find(it.kind, it.raw)).collect();
         uses.dedup();
         self.node().uses = uses;
+        // A replay on another device learns its own sizes from these calls, so whatever takes a size needs them all.
+        if command.name.contains("AccelerationStructure") || command.name.contains("Micromap") {
+            let earlier = self.last_sizing;
+            self.node().needs.extend(earlier);
+            self.last_sizing = command.name.contains("BuildSizes").then_some(self.now).or(earlier);
+        }
         let args = decoded.args();
         match command.canonical() {
             cmd::BeginCommandBuffer => self.begin(args),
