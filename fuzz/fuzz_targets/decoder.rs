@@ -4,7 +4,8 @@
 
 #![no_main]
 
-use trace_format::api::COMMANDS;
+use trace_format::api::{COMMANDS, Command, cmd};
+use trace_format::call::flat::{self, Arguments, HandleMap};
 use trace_format::call::{Encoder, Kind, NoContext};
 use trace_format::objects::Objects;
 use trace_format::{Decoded, View};
@@ -18,9 +19,43 @@ fn walk(view: View) -> u64 {
     }
 }
 
+struct Same;
+
+impl HandleMap for Same {
+    fn map(&self, _: u8, raw: u64) -> Option<u64> {
+        Some(raw)
+    }
+}
+
+/// What a command's compiled decoder accepts, the general one reads the same.
+fn compare<const ID: u16>(body: &[u8]) {
+    let (command, mut args, mut decoded) = (Command::of(ID), Arguments::default(), Decoded::default());
+    if flat::decode::<ID>(body, &Same, &mut args).is_none() {
+        return;
+    }
+    decoded.read(command, body, false).unwrap();
+    decoded.link(|handle| Some(handle.raw)).unwrap();
+    let [compiled, general] = [&args.words[..command.params.len()], decoded.words()].map(|words| {
+        let mut bytes = Vec::new();
+        // SAFETY: as below.
+        unsafe { Encoder::new(&mut bytes, &NoContext).inputs(command, words) };
+        bytes
+    });
+    assert_eq!(compiled, general);
+}
+
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Some(([low, high, mode], body)) = input.split_first_chunk() else { return };
     let Some(command) = COMMANDS.get(usize::from(u16::from_le_bytes([*low, *high]))) else { return };
+    // One command for each kind of array.
+    match command.id {
+        cmd::CmdBindDescriptorSets => compare::<{ cmd::CmdBindDescriptorSets }>(body),
+        cmd::CmdBindVertexBuffers => compare::<{ cmd::CmdBindVertexBuffers }>(body),
+        cmd::CmdPushConstants => compare::<{ cmd::CmdPushConstants }>(body),
+        cmd::CmdSetScissor => compare::<{ cmd::CmdSetScissor }>(body),
+        cmd::CmdSetViewport => compare::<{ cmd::CmdSetViewport }>(body),
+        _ => {}
+    }
     let (has_outputs, mut decoded) = (mode & 1 != 0, Decoded::default());
     if mode & 2 != 0 {
         decoded.drop_from_chains(|entry| entry.size % 16 == 0);
