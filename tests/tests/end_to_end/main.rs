@@ -24,6 +24,7 @@ mod lawful;
 mod limits;
 mod lint;
 mod minimize;
+mod old_traces;
 mod perfetto;
 mod portability;
 mod printed;
