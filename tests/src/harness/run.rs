@@ -2,6 +2,7 @@
 
 use std::ffi::{OsStr, OsString};
 use std::fmt;
+use std::os::unix::process::CommandExt;
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::{Command, ExitStatus, Stdio};
@@ -88,6 +89,14 @@ impl Run {
         // Mesa's device-selection layer would open the desktop's display, and warn when there is none.
         command.env("NODEVICE_SELECT", "1").env_remove("DISPLAY").env_remove("WAYLAND_DISPLAY");
         command.args(&self.words[1..]).envs(self.variables.clone()).stdin(Stdio::null());
+        // A shell has its background jobs ignore Ctrl-C, and the tests may be one.
+        // SAFETY: `signal` is safe between fork and exec.
+        unsafe {
+            command.pre_exec(|| {
+                libc::signal(libc::SIGINT, libc::SIG_DFL);
+                Ok(())
+            })
+        };
         command
     }
 
