@@ -62,6 +62,22 @@ pub fn reaches_device(command: &Command) -> bool {
     !asks && !is_rewritten && !command.aliases().any(|alias| needs_no_device(alias.owners))
 }
 
+/// Whether a command is of no use to a replay, although it could be passed on.
+pub fn is_idle(command: &Command) -> bool {
+    // A deferred operation that is never made is null wherever it is used, so the work is done at once.
+    ["DeferredOperation", "ValidationCache"].iter().any(|part| command.name.contains(part))
+        || matches!(
+            command.canonical(),
+            cmd::MapMemory
+                | cmd::UnmapMemory
+                | cmd::FlushMappedMemoryRanges
+                | cmd::InvalidateMappedMemoryRanges
+                | cmd::CopyImageToMemory
+                | cmd::WriteAccelerationStructuresPropertiesKHR
+                | cmd::WriteMicromapsPropertiesEXT
+        )
+}
+
 impl Offer {
     /// Whether a structure in a `pNext` chain goes to this device. Features do not: [`crate::Fitted`] states them anew.
     pub fn takes(&self, structure: &Struct) -> bool {

@@ -102,7 +102,7 @@ impl Actions {
         {
             Some((_, hook)) => Some(Action::Hook(*hook)),
             None if command.id == cmd::CreateDevice => Some(Action::Pass),
-            None if objects::is_left_out(command) => None,
+            None if capabilities::is_idle(command) => None,
             None => (command.is_device_level() && capabilities::reaches_device(command)).then_some(Action::Pass),
         };
         Actions(COMMANDS.iter().map(action).collect())

@@ -2,7 +2,7 @@
 
 use ash::vk::{self, Handle};
 use rustc_hash::FxHashMap;
-use trace_format::api::{Command, cmd, handle};
+use trace_format::api::{cmd, handle};
 use trace_format::native::slice;
 
 use super::tracing::Owner;
@@ -46,22 +46,6 @@ hooks! {
     },
     CreateGraphicsPipelines | CreateComputePipelines | CreateRayTracingPipelinesKHR | CreateRayTracingPipelinesNV | CreateShadersEXT
         => |device, step| pipelines(device, step),
-}
-
-/// Whether a command is of no use to a replay, although it could be passed on.
-pub fn is_left_out(command: &Command) -> bool {
-    // A deferred operation that is never made is null wherever it is used, so the work is done at once.
-    ["DeferredOperation", "ValidationCache"].iter().any(|part| command.name.contains(part))
-        || matches!(
-            command.canonical(),
-            cmd::MapMemory
-                | cmd::UnmapMemory
-                | cmd::FlushMappedMemoryRanges
-                | cmd::InvalidateMappedMemoryRanges
-                | cmd::CopyImageToMemory
-                | cmd::WriteAccelerationStructuresPropertiesKHR
-                | cmd::WriteMicromapsPropertiesEXT
-        )
 }
 
 /// By captured handles.

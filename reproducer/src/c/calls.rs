@@ -21,18 +21,7 @@ const DISPENSABLE: &[&str] = &["pAllocator", "pInitialData", "pUserData", "pChec
 
 /// Whether a command does anything that the program has to repeat.
 fn is_repeated(command: &Command) -> bool {
-    let is_idle = matches!(
-        command.canonical(),
-        cmd::MapMemory
-            | cmd::UnmapMemory
-            | cmd::FlushMappedMemoryRanges
-            | cmd::InvalidateMappedMemoryRanges
-            | cmd::CopyImageToMemory
-    );
-    command.is_device_level()
-        && capabilities::reaches_device(command)
-        && !is_idle
-        && !["DeferredOperation", "ValidationCache"].iter().any(|part| command.name.contains(part))
+    command.is_device_level() && capabilities::reaches_device(command) && !capabilities::is_idle(command)
 }
 
 /// Changes the arguments that would not do here.
