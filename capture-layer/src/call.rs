@@ -38,15 +38,25 @@ pub const fn is_direct(id: u16) -> bool {
 pub unsafe fn direct<const ID: u16>(args: &[u64]) -> bool {
     // SAFETY: the caller's promise.
     unsafe {
-        let Some(target) = targets::find(args[0]) else { return false };
-        let Some(mut thread) = thread::resume().filter(|thread| target.is_of(thread.session)) else { return false };
-        let is_usual = thread.lane.begin_flat::<ID>(args);
-        if is_usual {
-            invoke_known::<ID>(target.table.get(ID), args);
-            thread.lane.publish();
+        let Some(mut thread) = thread::resume() else { return false };
+        if !thread.lane.continues(args[0]) && !turn_to(&mut thread, args[0]) {
+            return false;
         }
-        is_usual
+        let Some(next) = thread.table.map(|table| table.get(ID)) else { return false };
+        thread.lane.record_flat::<ID>(args, || _ = invoke_known::<ID>(next, args))
     }
+}
+
+/// Has `thread` go on with another command buffer, and returns whether [`direct`] can.
+///
+/// # Safety
+/// It is null or alive.
+#[inline(never)]
+unsafe fn turn_to(thread: &mut Thread, command_buffer: u64) -> bool {
+    // SAFETY: the caller's promise. Destroying the device ticks the clock, after which the table is not used.
+    let target = unsafe { targets::find(command_buffer) }.filter(|target| target.is_of(thread.session));
+    thread.table = target.map(|target| &target.table).filter(|_| thread.lane.adopt(command_buffer));
+    thread.table.is_some()
 }
 
 /// Where every command but the few in `lifecycle` comes in.

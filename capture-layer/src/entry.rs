@@ -14,13 +14,13 @@ macro_rules! entry_points {
         $(
             #[allow(non_snake_case, clippy::unused_unit)]
             unsafe extern "system" fn $name($($param: $ty),*) -> $result {
-                let args = [$($param.pack()),*];
-                // SAFETY: these are the program's arguments of this command.
+                // SAFETY: these are the program's arguments of this command. With an array for each path, the quick one
+                // keeps them in registers.
                 Word::unpack(unsafe {
-                    if const { call::is_direct(cmd::$name) } && call::direct::<{ cmd::$name }>(&args) {
+                    if const { call::is_direct(cmd::$name) } && call::direct::<{ cmd::$name }>(&[$($param.pack()),*]) {
                         0
                     } else {
-                        call::intercept(cmd::$name, &args)
+                        call::intercept(cmd::$name, &[$($param.pack()),*])
                     }
                 })
             }

@@ -7,6 +7,7 @@ use std::cell::Cell;
 use std::ffi::c_void;
 use std::ptr::null_mut;
 
+use driver_calls::Table;
 use trace_format::container::Lane;
 
 use crate::context::TemplateCache;
@@ -20,6 +21,8 @@ pub const SCRATCH: usize = 128 << 10;
 pub struct Thread {
     pub session: &'static Session,
     pub lane: Lane,
+    /// The functions for the command buffer that the lane continues.
+    pub table: Option<&'static Table>,
     /// The call being encoded.
     pub scratch: Vec<u8>,
     pub templates: TemplateCache,
@@ -86,6 +89,7 @@ fn create(session: &'static Session) -> *mut Thread {
     let thread = Thread {
         session,
         lane: Lane::new(session.recorder),
+        table: None,
         scratch: Vec::with_capacity(SCRATCH),
         templates: TemplateCache::default(),
     };

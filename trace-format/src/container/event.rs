@@ -120,9 +120,11 @@ impl<'a> HostWrite<'a> {
     }
 
     pub(super) fn parse(record: &'a [u8]) -> Option<Self> {
-        let (certainty, rest) = record.split_last()?;
-        let (rest, offset) = rest.split_last_chunk()?;
-        let (data, memory) = rest.split_last_chunk()?;
+        record.split_last_chunk().and_then(|(data, trailer)| Self::from_parts(data, trailer))
+    }
+
+    pub(super) fn from_parts(data: &'a [u8], trailer: &[u8; 17]) -> Option<Self> {
+        let ([memory, offset], [certainty]) = trailer.as_chunks() else { return None };
         let certainty = *[Certainty::Host, Certainty::Uncertain, Certainty::Racing].get(usize::from(*certainty))?;
         let (bytes, before) = data.split_at(if certainty == Certainty::Host { data.len() } else { data.len() / 2 });
         let (memory, offset) = (u64::from_le_bytes(*memory), u64::from_le_bytes(*offset));

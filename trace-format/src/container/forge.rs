@@ -4,11 +4,11 @@ use std::io;
 
 use twox_hash::XxHash3_64;
 
-use super::difference::{self, SLACK};
 pub use super::layout::tag;
 use super::layout::{self, ChunkHeader, FILE_HEADER, Index, kind, record_header, take_record};
 use super::seal::write_index;
 use super::spool::{BLOCK, LINE};
+use super::unpack::{Records, Unpacker};
 use super::{Trace, Writer};
 use crate::api::cmd;
 use crate::records::Ending;
@@ -28,15 +28,9 @@ pub struct Record {
 pub fn records(trace: &Trace) -> Option<Vec<Record>> {
     let (mut records, mut thread, mut parts) = (Vec::new(), 0, std::collections::HashMap::<u32, Vec<u32>>::new());
     for chunk in trace.chunks.iter().filter(|chunk| chunk.header.kind == kind::RECORDS) {
-        let mut raw = Vec::new();
-        trace.inflate(chunk, &mut raw)?;
-        if let Some(stored) = raw.strip_prefix(&record_header(tag::DIFFERENCES, 0)) {
-            let padded = [stored, &[0; SLACK]].concat();
-            raw.resize(padded.len(), 0);
-            difference::apply::<true>(&padded, &mut raw)?;
-            raw.truncate(padded.len() - SLACK);
-        }
-        let mut rest = &raw[..];
+        let mut raw = Records::default();
+        Unpacker::default().unpack(trace, chunk, &mut raw)?;
+        let mut rest = &raw.buffer[..raw.len];
         while let Some((tag, bytes)) = take_record(&mut rest) {
             let number = || bytes.try_into().ok().map(u32::from_le_bytes);
             match tag {

@@ -19,6 +19,9 @@ const OVERHEAD: usize = 16;
 /// For a record that is never published.
 const NO_STAMP: u64 = 0;
 
+/// No command buffer has this address.
+const NOTHING: u64 = 1;
+
 /// Appends one thread's records. Once the recording has ended, it drops them.
 pub struct Lane {
     recorder: &'static Recorder,
@@ -30,6 +33,8 @@ pub struct Lane {
     stamp: u64,
     /// `head` as it will be when what was last written is published.
     written: usize,
+    /// A command buffer that this thread was found to own under `stamp`. Whatever takes it away ticks the clock.
+    owned: u64,
 }
 
 impl Drop for Lane {
@@ -41,7 +46,15 @@ impl Drop for Lane {
 impl Lane {
     /// The lane of a thread that has had none.
     pub fn new(recorder: &'static Recorder) -> Self {
-        Lane { recorder, thread: recorder.threads.fetch_add(1, Relaxed), block: None, head: 0, stamp: 0, written: 0 }
+        Lane {
+            recorder,
+            thread: recorder.threads.fetch_add(1, Relaxed),
+            block: None,
+            head: 0,
+            stamp: 0,
+            written: 0,
+            owned: NOTHING,
+        }
     }
 
     #[inline(always)]
@@ -76,7 +89,7 @@ impl Lane {
             end += bytes.len();
         };
         if stamp != NO_STAMP && stamp != self.stamp {
-            self.stamp = stamp;
+            (self.stamp, self.owned) = (stamp, NOTHING);
             put(&record_header(tag::STAMP, 8));
             put(&stamp.to_le_bytes());
         }
@@ -121,6 +134,7 @@ impl Lane {
         for part in parts {
             self.write(self.now(), tag::PART, part, &[]);
             self.publish();
+            self.recorder.new_parts.fetch_add(part.len(), Relaxed);
         }
         rest
     }
@@ -138,20 +152,31 @@ impl Lane {
         &self.recorder.owners[(command_buffer.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 52) as usize]
     }
 
-    /// As [`Self::begin_recording`], straight from the arguments, in the usual case that it needs no stamp and no new
-    /// block. Returns whether this is that case.
+    /// Whether nothing that orders threads has happened since [`Self::adopt`] took `command_buffer`.
+    #[inline(always)]
+    pub fn continues(&self, command_buffer: u64) -> bool {
+        (self.owned == command_buffer) & (self.now() == self.stamp)
+    }
+
+    /// Prepares for calls that [record flat](Self::record_flat) into `command_buffer`, unless they need a stamp.
+    /// Returns whether it did.
+    pub fn adopt(&mut self, command_buffer: u64) -> bool {
+        let is_own = self.now() == self.stamp && self.owner(command_buffer).load(Relaxed) == self.thread + 1;
+        self.owned = if is_own { command_buffer } else { NOTHING };
+        is_own
+    }
+
+    /// Marks a call straight from its arguments, has `driver` make it, and publishes it. Does nothing and returns
+    /// false if the call needs parts or a new block.
     ///
     /// # Safety
-    /// As for [`flat::encode`].
+    /// As for [`flat::encode`]. The lane [continues](Self::continues) the call's command buffer.
     #[inline(always)]
-    pub unsafe fn begin_flat<const ID: u16>(&mut self, args: &[u64]) -> bool {
+    pub unsafe fn record_flat<const ID: u16>(&mut self, args: &[u64], driver: impl FnOnce()) -> bool {
         let most = flat::most_bytes::<ID>(args);
         let Some(block) = self.block.filter(|_| most < MIN_PART && self.head + 4 + most <= BLOCK - LINE) else {
             return false;
         };
-        if self.now() != self.stamp || self.owner(args[0]).load(Relaxed) != self.thread + 1 {
-            return false;
-        }
         // SAFETY: the caller's promise, and the block has the room.
         let len = unsafe {
             let header = block.records().add(self.head);
@@ -162,8 +187,11 @@ impl Lane {
             header.cast::<[u8; 4]>().write(record_header(ID, len));
             len
         };
-        self.written = self.head + 4 + len;
-        block.header().pending.store(self.written as u32, Release);
+        let end = self.head + 4 + len;
+        self.head = end;
+        block.header().pending.store(end as u32, Release);
+        driver();
+        block.header().head.store(end as u32, Release);
         true
     }
 

@@ -4,6 +4,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use twox_hash::XxHash3_64;
 
+use crate::api::{COMMANDS, Order};
 use crate::call::wire::{take_array, take_bytes};
 use crate::records::{Device, Ending, Program};
 
@@ -71,6 +72,20 @@ pub fn record_header(tag: u16, len: usize) -> [u8; 4] {
 pub fn take_record<'a>(input: &mut &'a [u8]) -> Option<(u16, &'a [u8])> {
     let header = u32::from_le_bytes(take_array(input)?);
     Some((header as u16 & 0xfff, take_bytes(input, header as usize >> 12)?))
+}
+
+/// Whether a record with this tag is a call that only adds to a command buffer.
+#[inline(always)]
+pub fn only_records(tag: u16) -> bool {
+    static BY_TAG: [bool; 1 << 12] = {
+        let (mut table, mut id) = ([false; _], 0);
+        while id < COMMANDS.len() {
+            table[id] = matches!(COMMANDS[id].order, Order::Recording);
+            id += 1;
+        }
+        table
+    };
+    BY_TAG[usize::from(tag & 0xfff)]
 }
 
 /// Splits `data` into the parts that precede a record and the bytes that stay in it.

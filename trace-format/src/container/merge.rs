@@ -6,7 +6,6 @@ use std::io::{self, Write};
 
 use super::Writer;
 use super::layout::{tag, take_record};
-use crate::api::{COMMANDS, Order};
 
 /// The published records of one spool block.
 pub struct Run<'a> {
@@ -41,20 +40,9 @@ impl Run<'_> {
         let mut rest = &self.bytes[self.consumed..];
         while self.stamp <= limit {
             // Nearly all records only add to a command buffer, and move in bulk.
-            let (start, mut count) = (rest, 0);
+            rest = &rest[writer.recording_calls(self.thread, rest)?..];
             let mut ahead = rest;
-            let other = loop {
-                match take_record(&mut ahead) {
-                    Some((id, _)) if COMMANDS.get(usize::from(id)).is_some_and(|c| c.order == Order::Recording) => {
-                        (rest, count) = (ahead, count + 1);
-                    }
-                    other => break other,
-                }
-            };
-            if count > 0 {
-                writer.recording_calls(self.thread, &start[..start.len() - rest.len()], count)?;
-            }
-            match other {
+            match take_record(&mut ahead) {
                 Some((tag::STAMP, body)) => self.stamp = stamp_of(body),
                 Some((tag, body)) => writer.record(self.thread, tag, body)?,
                 None => break,

@@ -22,6 +22,7 @@ mod writer;
 pub use event::{Call, Certainty, Event, Expect, HostWrite};
 pub use lane::Lane;
 pub use layout::{FORMAT_VERSION, MAX_RECORD, Note, PART, pack, unpack};
+pub use os::with_signals_blocked;
 pub use reader::Reader;
 pub use recorder::Recorder;
 pub use rewrite::{Rewriter, rewrite, write_replayed};

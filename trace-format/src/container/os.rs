@@ -62,15 +62,15 @@ impl Write for Appender {
     }
 }
 
-/// Starts a thread that takes none of the program's signals.
-pub fn spawn_deaf(name: &str, work: impl FnOnce() + Send + 'static) -> io::Result<std::thread::Thread> {
+/// Runs `spawn`, whose threads then take none of the program's signals.
+pub fn with_signals_blocked<T>(spawn: impl FnOnce() -> T) -> T {
     // SAFETY: both sets are valid, and the calling thread gets its own mask back.
     unsafe {
         let (mut all, mut old) = (std::mem::zeroed(), std::mem::zeroed());
         libc::sigfillset(&mut all);
         libc::pthread_sigmask(libc::SIG_SETMASK, &all, &mut old);
-        let spawned = std::thread::Builder::new().name(name.into()).spawn(work);
+        let spawned = spawn();
         libc::pthread_sigmask(libc::SIG_SETMASK, &old, std::ptr::null_mut());
-        spawned.map(|handle| handle.thread().clone())
+        spawned
     }
 }

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::layout::{MAX_RECORD, PART, kind, tag, take_record, unpack};
-use super::unpack::{Records, Source};
+use super::layout::{MAX_RECORD, PART, kind, only_records, tag, take_record, unpack};
+use super::unpack::{Records, Source, Unpacker};
 use super::{Call, Error, Event, Expect, HostWrite, Trace};
 use crate::api::{COMMANDS, Order, cmd};
 use crate::call::Trailer;
@@ -52,7 +52,7 @@ impl<'t> Reader<'t> {
             trace,
             with_writes,
             next_chunk: 0,
-            source: Source::Here(Vec::new()),
+            source: Source::Here(Unpacker::default()),
             records: Records::default(),
             at: 0,
             thread: 0,
@@ -126,7 +126,7 @@ impl<'t> Reader<'t> {
         }
         let mut ahead = rest;
         while let Some((id, body)) = take_record(&mut ahead)
-            && COMMANDS.get(usize::from(id)).is_some_and(|command| command.order == Order::Recording)
+            && only_records(id)
             && number < first_unreturned
             && take(number, id, body)
         {
@@ -210,6 +210,11 @@ impl<'t> Reader<'t> {
 
     fn other(&mut self, tag: u16, body: Range<usize>) -> Option<Event<'_>> {
         let mut bytes = &self.records.buffer[body];
+        if let (tag::WRITE, &[part]) = (tag, &self.parts[..])
+            && let Some((data, trailer)) = self.records.blobs.get(part).zip(bytes.try_into().ok())
+        {
+            return HostWrite::from_parts(data, trailer).map(Event::Write);
+        }
         if !self.parts.is_empty() {
             self.trace.assemble(&self.parts, bytes, &mut self.assembled)?;
             bytes = &self.assembled;

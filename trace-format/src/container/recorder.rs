@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use super::Writer;
 use super::layout::{ChunkHeader, OPEN, file_header, kind};
 use super::merge::{Run, merge};
-use super::os::{Appender, spawn_deaf};
+use super::os::{Appender, with_signals_blocked};
 use super::spool::{BLOCK, BlockHeader, Control, LINE, ending_word, state};
 use crate::records::Ending;
 
@@ -19,13 +19,16 @@ use crate::records::Ending;
 const FIRST_BLOCKS: usize = 2;
 /// Beyond this many blocks the program waits for compression, unless every block has a thread.
 const ENOUGH_BLOCKS: usize = 32;
-/// The draining thread starts once this many blocks are full.
+/// The draining thread starts once this many blocks are full, since calls compress better in long chunks. While the
+/// trace is young it starts sooner, so that little is left to do when a short program ends.
 const BLOCKS_IN_A_ROUND: usize = 12;
+/// It also starts once this many bytes of blobs wait, which gain nothing from it.
+const BLOBS_IN_A_ROUND: usize = 512 << 10;
 /// It polls, so that recording a command never has to wake it.
 const NAPS: (Duration, Duration) = (Duration::from_millis(1), Duration::from_millis(32));
 
 /// Compression may hold the program up for this long, and for this share of the time since, before it hurries.
-const ALLOWED_DELAY: (Duration, u32) = (Duration::from_millis(100), 20);
+const ALLOWED_DELAY: (Duration, u32) = (Duration::from_millis(10), 50);
 
 /// One block of a spool.
 #[derive(Clone, Copy)]
@@ -70,6 +73,8 @@ pub struct Recorder {
     free: Mutex<Vec<Block>>,
     serials: AtomicU64,
     retired: AtomicUsize,
+    /// Bytes of parts that were published since the last round began.
+    pub(super) new_parts: AtomicUsize,
     stopped: AtomicBool,
     drainer: OnceLock<Thread>,
     started: Instant,
@@ -94,6 +99,8 @@ fn add_spool(writer: &mut Writer<Appender>, count: usize) -> io::Result<(&'stati
     )?;
     out.reserve(stored)?;
     let map = Box::leak(Box::new(memmap2::MmapOptions::new().offset(start).len(len).map_raw(&out.file)?));
+    // A spool is added when its blocks are needed, and one call costs less than a fault for each page.
+    _ = map.advise(memmap2::Advice::PopulateWrite);
     // SAFETY: the mapping is aligned to a line, holds a control and `count` blocks, and zeros are valid atomics.
     unsafe {
         let block = |index: usize| map.as_mut_ptr().add(LINE + index * BLOCK);
@@ -121,6 +128,7 @@ impl Recorder {
             free: Mutex::new(blocks),
             serials: AtomicU64::new(0),
             retired: AtomicUsize::new(0),
+            new_parts: AtomicUsize::new(0),
             stopped: AtomicBool::new(false),
             drainer: OnceLock::new(),
             started: Instant::now(),
@@ -128,7 +136,8 @@ impl Recorder {
             on_error,
         }));
         // Without the thread, callers drain when they run out of blocks.
-        _ = spawn_deaf("vkqtrace", || recorder.drain_for_ever()).map(|thread| recorder.drainer.set(thread));
+        let spawn = || std::thread::Builder::new().name("vkqtrace".into()).spawn(|| recorder.drain_for_ever());
+        _ = with_signals_blocked(spawn).map(|handle| recorder.drainer.set(handle.thread().clone()));
         Ok(recorder)
     }
 
@@ -165,11 +174,12 @@ impl Recorder {
     fn drain_for_ever(&self) {
         let (mut nap, mut seen) = (NAPS.1, 0);
         while !self.is_stopped() {
-            if self.retired.load(Relaxed) >= BLOCKS_IN_A_ROUND {
+            let taken = self.serials.load(Relaxed);
+            let due = (taken as usize / 3).clamp(1, BLOCKS_IN_A_ROUND);
+            if self.retired.load(Relaxed) >= due || self.new_parts.load(Relaxed) >= BLOBS_IN_A_ROUND {
                 self.round(&mut lock(&self.drain)).unwrap_or_else(|error| self.fail(&error));
                 continue;
             }
-            let taken = self.serials.load(Relaxed);
             nap = if taken == seen { (2 * nap).min(NAPS.1) } else { NAPS.0 };
             seen = taken;
             std::thread::park_timeout(nap);
@@ -184,6 +194,7 @@ impl Recorder {
         drain.writer.get_mut().check_identity()?;
         let allowed = ALLOWED_DELAY.0 + self.started.elapsed() / ALLOWED_DELAY.1;
         drain.writer.hurry = Duration::from_nanos(self.waited.load(Relaxed)) > allowed;
+        self.new_parts.store(0, Relaxed);
         // Whatever happened before a record with a stamp up to this one was published before the tick.
         let limit = 2 * self.clock.0.fetch_add(1, AcqRel) + 1;
         let (mut used, mut runs) = (Vec::new(), Vec::new());

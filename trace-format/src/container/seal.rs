@@ -23,7 +23,7 @@ pub(super) fn replace(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<
     let mut name = path.as_os_str().to_owned();
     name.push(format!(".{}.tmp", std::process::id()));
     let written = (|| {
-        let mut out = BufWriter::new(Appender::new(File::create(&name)?, 0)?);
+        let mut out = BufWriter::with_capacity(256 << 10, Appender::new(File::create(&name)?, 0)?);
         out.write_all(&file_header(SEALED))?;
         write(&mut out)?;
         out.flush()?;
@@ -39,7 +39,7 @@ pub(super) fn replace(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<
 ///
 /// If this fails, as on a full disk, the file reads as it did before.
 pub fn seal(path: &Path, ending: impl FnOnce(&Program) -> Option<Ending>) -> Result<Summary, Error> {
-    let mut trace = Trace::open(path)?;
+    let mut trace = Trace::open_quickly(path)?;
     let (Some((control, committed)), None) = (trace.unsealed, &trace.summary().damage) else {
         return Ok(trace.summary().clone());
     };
@@ -53,7 +53,11 @@ pub fn seal(path: &Path, ending: impl FnOnce(&Program) -> Option<Ending>) -> Res
     let (ordinal, index) = (trace.chunks.len() as u64, trace.index());
     if trace.chunks.iter().map(|chunk| chunk.whole.len()).sum::<usize>() <= COPY_LIMIT {
         replace(path, |out| {
-            trace.chunks.iter().try_for_each(|chunk| out.write_all(trace.whole(chunk)))?;
+            let mut room = Vec::new();
+            for chunk in &trace.chunks {
+                let bytes = trace.read(chunk.whole.clone(), &mut room);
+                out.write_all(bytes.ok_or_else(|| io::Error::other("the trace cannot be read back"))?)?;
+            }
             Ok(write_index(out, ordinal, &index)?)
         })?;
     } else {

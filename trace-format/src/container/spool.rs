@@ -91,7 +91,7 @@ pub fn read_control(spool: &[u8]) -> (u64, Ending) {
 /// Returns whether all of it was well formed.
 pub fn recover<W: Write>(spools: &[&[u8]], committed: u64, writer: &mut Writer<W>) -> io::Result<bool> {
     use std::mem::offset_of;
-    let (mut runs, mut pending, mut sound) = (Vec::new(), Vec::new(), true);
+    let (mut runs, mut pending) = (Vec::new(), Vec::new());
     for block in spools.iter().flat_map(|spool| spool[LINE..].chunks_exact(BLOCK)) {
         let field = |at| word::<4>(block, at) as usize;
         if field(offset_of!(BlockHeader, state)) == state::FREE as usize {
@@ -108,7 +108,6 @@ pub fn recover<W: Write>(spools: &[&[u8]], committed: u64, writer: &mut Writer<W
     }
     runs.iter_mut().for_each(Run::recover_stamp);
     merge(&mut runs, u64::MAX, writer)?;
-    sound &= runs.iter().all(|run| run.consumed == run.bytes.len());
 
     pending.sort_unstable();
     for (thread, mut bytes) in pending {
@@ -119,5 +118,5 @@ pub fn recover<W: Write>(spools: &[&[u8]], committed: u64, writer: &mut Writer<W
             }
         }
     }
-    Ok(sound)
+    Ok(runs.iter().all(|run| run.consumed == run.bytes.len()))
 }

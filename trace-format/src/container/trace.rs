@@ -1,9 +1,10 @@
 //! Opens a trace file: checks each chunk, and recovers what an unsealed one holds in its spools.
 
+use std::cell::RefCell;
 use std::fs::File;
 use std::ops::Range;
+use std::os::unix::fs::FileExt;
 use std::path::Path;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use twox_hash::XxHash3_64;
 
@@ -11,30 +12,41 @@ use super::layout::{self, ChunkHeader, FILE_HEADER, FORMAT_VERSION, Index, MAX_C
 use super::spool::{self, LINE};
 use super::summary::Tally;
 use super::{Damage, Error, Reader, Summary, Writer};
-use crate::call::wire::take_bytes;
 
-/// About this many bytes of a file stay mapped in.
-const MAX_RESIDENT: usize = 8 << 20;
+/// More than zstd makes of the largest chunk.
+const MAX_STORED: usize = MAX_CHUNK + MAX_CHUNK / 16;
 
 /// One sound chunk. Offsets beyond the end of the file are into the recovered chunks.
+#[derive(Clone)]
 pub(super) struct Chunk {
     pub header: ChunkHeader,
     /// With its header and notes.
     pub whole: Range<usize>,
 }
 
+impl Chunk {
+    fn payload(&self) -> Range<usize> {
+        self.whole.end - self.header.stored as usize..self.whole.end
+    }
+
+    fn holds(&self, payload: &[u8]) -> bool {
+        XxHash3_64::oneshot(payload) == self.header.payload_sum
+    }
+}
+
 /// An open trace. Any number of readers can go through it.
 pub struct Trace {
-    map: memmap2::Mmap,
+    /// It is read rather than mapped: memory then stays flat, and a file that shrinks raises no signal.
+    file: File,
+    len: usize,
     /// The chunks made from the spools.
     pub(super) recovered: Vec<u8>,
     /// Every chunk of records and every blob, in order.
     pub(super) chunks: Vec<Chunk>,
     /// The index in `chunks` of each blob.
     blobs: Vec<usize>,
+    checks_blobs: bool,
     pub(super) tally: Tally,
-    /// Bytes of the file that were read since its pages were last let go.
-    resident: AtomicUsize,
     /// For an unsealed file: where its control lies, and where its chunks end.
     pub(super) unsealed: Option<(usize, u64)>,
 }
@@ -54,18 +66,36 @@ fn guess(bytes: &[u8]) -> &'static str {
 impl Trace {
     /// Opens a trace. A cut or corrupt one opens too: see [`Summary::damage`].
     pub fn open(path: impl AsRef<Path>) -> Result<Trace, Error> {
+        Self::open_checking(path.as_ref(), true)
+    }
+
+    /// As [`Self::open`], but leaves the blobs, which are most of a large trace, to be checked when they are read.
+    /// A corrupt one is then an error. A reader that [reads ahead](Reader::read_ahead) reads them all.
+    pub fn open_quickly(path: impl AsRef<Path>) -> Result<Trace, Error> {
+        Self::open_checking(path.as_ref(), false)
+    }
+
+    /// Whether [`Self::open`] would have found the same.
+    pub fn blobs_are_sound(&self) -> bool {
+        let mut bytes = Vec::new();
+        self.checks_blobs || self.blobs.iter().all(|index| self.payload(&self.chunks[*index], &mut bytes).is_some())
+    }
+
+    fn open_checking(path: &Path, checks_blobs: bool) -> Result<Trace, Error> {
         // Opening a pipe would block.
-        let metadata = std::fs::metadata(&path)?;
+        let metadata = std::fs::metadata(path)?;
         match (metadata.is_file(), metadata.len()) {
             (false, _) => return Err(Error::NotAFile),
             (_, 0) => return Err(Error::Empty),
             _ => {}
         }
-        // SAFETY: captures replace a trace by renaming, so nothing shortens a file that is open.
-        let map = unsafe { memmap2::Mmap::map(&File::open(path)?) }?;
-        let Some(header) = map.first_chunk::<FILE_HEADER>().filter(|header| header.starts_with(&layout::MAGIC)) else {
-            let cut = layout::MAGIC.starts_with(&map[..map.len().min(8)]);
-            return Err(Error::Foreign(if cut { " (or it is cut inside its header)" } else { guess(&map) }));
+        let (file, len) = (File::open(path)?, metadata.len() as usize);
+        let start = &mut [0; FILE_HEADER][..len.min(FILE_HEADER)];
+        file.read_exact_at(start, 0)?;
+        let Some(header) = start.first_chunk::<FILE_HEADER>().filter(|header| header.starts_with(&layout::MAGIC))
+        else {
+            let cut = layout::MAGIC.starts_with(&start[..len.min(8)]);
+            return Err(Error::Foreign(if cut { " (or it is cut inside its header)" } else { guess(start) }));
         };
         let format = u32::from_le_bytes([header[8], header[9], header[10], header[11]]);
         match format {
@@ -74,18 +104,19 @@ impl Trace {
             _ => return Err(Error::Newer(format)),
         }
         let is_open = header.ends_with(&layout::OPEN);
-        let summary = Summary { format, file_bytes: map.len() as u64, ..Summary::default() };
+        let summary = Summary { format, file_bytes: len as u64, ..Summary::default() };
         let mut trace = Trace {
-            map,
+            file,
+            len,
             recovered: Vec::new(),
             chunks: Vec::new(),
             blobs: Vec::new(),
+            checks_blobs,
             tally: Tally::default(),
             unsealed: None,
-            resident: AtomicUsize::new(0),
         };
         trace.tally.summary = summary;
-        trace.tally.summary.damage = if is_open { trace.scan_open()? } else { trace.scan_sealed() }.err();
+        trace.tally.summary.damage = if is_open { trace.scan_open()? } else { trace.scan_sealed(header) }.err();
         trace.tally.finish();
         Ok(trace)
     }
@@ -105,44 +136,58 @@ impl Trace {
         Reader::new(self, true)
     }
 
-    /// The bytes from `at` to the end of the file, or of the recovered chunks if `at` is among those.
-    fn from(&self, at: usize) -> &[u8] {
-        at.checked_sub(self.map.len() + 1).map_or_else(|| &self.map[at..], |at| &self.recovered[at..])
+    /// Where the file ends, or the recovered chunks if `at` is among those.
+    fn end_after(&self, at: usize) -> usize {
+        if at > self.len { self.len + 1 + self.recovered.len() } else { self.len }
     }
 
-    /// Lets go of the file's pages now and then, so that a long trace takes no more memory than a short one.
-    fn will_read(&self, bytes: usize) {
-        if self.resident.fetch_add(bytes, Relaxed) > MAX_RESIDENT {
-            self.resident.store(0, Relaxed);
-            // SAFETY: the mapping is read-only, so its pages come back from the file as they were.
-            _ = unsafe { self.map.unchecked_advise(memmap2::UncheckedAdvice::DontNeed) };
+    fn read_into(&self, at: usize, out: &mut [u8]) -> Option<()> {
+        match at.checked_sub(self.len + 1) {
+            Some(at) => self.recovered.get(at..at + out.len()).map(|bytes| out.copy_from_slice(bytes)),
+            None => self.file.read_exact_at(out, at as u64).ok(),
         }
     }
 
-    pub(super) fn whole(&self, chunk: &Chunk) -> &[u8] {
-        self.will_read(chunk.whole.len());
-        &self.from(chunk.whole.start)[..chunk.whole.len()]
+    /// The bytes of `range`, in `room`, which only ever grows. None if they are not all there.
+    pub(super) fn read<'r>(&self, range: Range<usize>, room: &'r mut Vec<u8>) -> Option<&'r [u8]> {
+        let len = Some(range.len()).filter(|_| range.end <= self.end_after(range.start))?;
+        room.resize(room.len().max(len), 0);
+        self.read_into(range.start, &mut room[..len]).map(|()| &room[..len])
+    }
+
+    /// The stored payload of `chunk`, if its checksum holds.
+    pub(super) fn payload<'r>(&self, chunk: &Chunk, room: &'r mut Vec<u8>) -> Option<&'r [u8]> {
+        self.read(chunk.payload(), room).filter(|bytes| chunk.holds(bytes))
     }
 
     /// Checks the chunk at `at`, and counts it if it holds records or a blob.
-    fn scan_chunk(&mut self, at: usize) -> Result<(Chunk, Option<Index>), Damage> {
-        let damage = |what| Damage { offset: at.min(self.map.len()) as u64, what };
-        let mut rest = self.from(at);
-        let (header, notes) = match ChunkHeader::take(&mut rest, self.chunks.len() as u64) {
-            Some(found) => found,
-            None if self.from(at).len() < ChunkHeader::SIZE => return Err(damage("the file is cut")),
-            None => return Err(damage("a chunk's header is cut or corrupt")),
+    fn scan_chunk(&mut self, at: usize, room: &mut [Vec<u8>; 2]) -> Result<(Chunk, Option<Index>), Damage> {
+        let ([front, back], offset) = (room, at.min(self.len) as u64);
+        let damage = |what| Damage { offset, what };
+        let fixed = at..at + ChunkHeader::SIZE;
+        let claimed = self.read(fixed.clone(), front).and_then(ChunkHeader::parse).ok_or(damage("the file is cut"));
+        let with_notes = match claimed.map(|header| header.notes as usize) {
+            Ok(0) => Some(&front[..ChunkHeader::SIZE]),
+            Ok(notes) => self.read(at..fixed.end + notes, front),
+            Err(cut) if fixed.end > self.end_after(at) => return Err(cut),
+            Err(_) => None,
         };
-        let payload = take_bytes(&mut rest, header.stored as usize).ok_or(damage("the file is cut"))?;
-        let whole = at..at + ChunkHeader::SIZE + notes.len() + payload.len();
-        self.will_read(whole.len());
-        if header.kind != kind::SPOOL && XxHash3_64::oneshot(payload) != header.payload_sum {
-            return Err(damage("a chunk is corrupt"));
+        let (header, notes) = with_notes
+            .and_then(|mut bytes| ChunkHeader::take(&mut bytes, self.chunks.len() as u64))
+            .ok_or(damage("a chunk's header is cut or corrupt"))?;
+        let chunk = Chunk { header, whole: at..fixed.end + notes.len() + header.stored as usize };
+        if chunk.whole.end > self.end_after(at) {
+            return Err(damage("the file is cut"));
         }
         let malformed = damage("a chunk is malformed or over the size limit");
         match header.kind {
-            kind::SPOOL => return Ok((Chunk { header, whole }, None)),
-            kind::INDEX => return Ok((Chunk { header, whole }, Some(unpack(notes).ok_or(malformed)?))),
+            kind::SPOOL => return Ok((chunk, None)),
+            _ if header.stored as usize > MAX_STORED => return Err(malformed),
+            kind::BLOB if !self.checks_blobs => {}
+            _ => _ = self.payload(&chunk, back).ok_or(damage("a chunk is corrupt"))?,
+        }
+        match header.kind {
+            kind::INDEX => return Ok((chunk, Some(unpack(notes).ok_or(malformed)?))),
             kind::BLOB if header.raw as usize <= PART => self.blobs.push(self.chunks.len()),
             kind::RECORDS if header.raw as usize <= MAX_CHUNK => {
                 let notes = match unpack::<usize>(notes) {
@@ -155,17 +200,17 @@ impl Trace {
             _ => return Err(malformed),
         }
         self.tally.summary.raw_bytes += u64::from(header.raw);
-        self.chunks.push(Chunk { header, whole: whole.clone() });
-        Ok((Chunk { header, whole }, None))
+        self.chunks.push(chunk.clone());
+        Ok((chunk, None))
     }
 
-    fn scan_sealed(&mut self) -> Result<(), Damage> {
-        let mut at = FILE_HEADER;
+    fn scan_sealed(&mut self, file_header: &[u8]) -> Result<(), Damage> {
+        let (mut at, mut room) = (FILE_HEADER, Default::default());
         loop {
-            let (chunk, index) = self.scan_chunk(at)?;
+            let (chunk, index) = self.scan_chunk(at, &mut room)?;
             if let Some(index) = index {
                 self.tally.summary.ending = index.ending;
-                let agrees = index == self.index() && self.map[..FILE_HEADER].ends_with(&layout::SEALED);
+                let agrees = index == self.index() && file_header.ends_with(&layout::SEALED);
                 return agrees
                     .then_some(())
                     .ok_or(Damage { offset: at as u64, what: "the index does not match the file" });
@@ -175,9 +220,12 @@ impl Trace {
     }
 
     fn scan_open(&mut self) -> Result<Result<(), Damage>, Error> {
+        // SAFETY: captures replace a trace by renaming, so nothing shortens a file while it is being opened.
+        let map = unsafe { memmap2::MmapOptions::new().len(self.len).map(&self.file) }?;
+        let mut room = Default::default();
         let (mut at, mut spools) = (FILE_HEADER, Vec::<Range<usize>>::new());
         while self.unsealed.is_none_or(|(_, committed)| (at as u64) < committed) {
-            let chunk = match self.scan_chunk(at) {
+            let chunk = match self.scan_chunk(at, &mut room) {
                 Ok((chunk, _)) => chunk,
                 Err(damage) => return Ok(Err(damage)),
             };
@@ -185,23 +233,23 @@ impl Trace {
             if chunk.header.kind == kind::SPOOL && start + LINE <= chunk.whole.end {
                 spools.push(start..chunk.whole.end);
                 if self.unsealed.is_none() {
-                    let (committed, ending) = spool::read_control(&self.map[start..]);
+                    let (committed, ending) = spool::read_control(&map[start..]);
                     (self.unsealed, self.tally.summary.ending) = (Some((start, committed)), ending);
                 }
             }
             at = chunk.whole.end;
         }
         let mut writer = Writer::new(Vec::new(), self.chunks.len() as u64, self.blobs.len() as u32)?;
-        let blocks: Vec<_> = spools.iter().map(|range| &self.map[range.clone()]).collect();
+        let blocks: Vec<_> = spools.iter().map(|range| &map[range.clone()]).collect();
         let sound = spool::recover(&blocks, at as u64, &mut writer)?;
         writer.flush()?;
         if !sound {
             return Ok(Err(Damage { offset: spools[0].start as u64, what: "the spool is corrupt" }));
         }
         self.recovered = std::mem::take(writer.get_mut());
-        at = self.map.len() + 1;
-        while !self.from(at).is_empty() {
-            match self.scan_chunk(at) {
+        at = self.len + 1;
+        while at < self.end_after(at) {
+            match self.scan_chunk(at, &mut room) {
                 Ok((chunk, _)) => at = chunk.whole.end,
                 Err(damage) => return Ok(Err(damage)),
             }
@@ -214,25 +262,24 @@ impl Trace {
         Index { calls, frames, readbacks, ending }
     }
 
-    /// Appends what `chunk` decompresses to.
-    pub(super) fn inflate(&self, chunk: &Chunk, out: &mut Vec<u8>) -> Option<()> {
-        thread_local!(static CONTEXT: std::cell::RefCell<zstd::zstd_safe::DCtx<'static>> = Default::default());
-        let whole = self.whole(chunk);
-        let (start, raw) = (out.len(), chunk.header.raw as usize);
-        out.reserve(raw);
-        let mut tail = std::io::Cursor::new(out);
-        tail.set_position(start as u64);
-        let written = CONTEXT.with_borrow_mut(|context| {
-            context.decompress(&mut tail, &whole[whole.len() - chunk.header.stored as usize..])
-        });
-        (written.ok()? == raw).then_some(())
+    /// Fills `out`, which has the chunk's raw size, with its contents. None if it is corrupt or malformed.
+    pub(super) fn inflate(&self, chunk: &Chunk, out: &mut [u8]) -> Option<()> {
+        thread_local!(static CONTEXT: RefCell<(zstd::zstd_safe::DCtx<'static>, Vec<u8>)> = Default::default());
+        if chunk.header.stored == chunk.header.raw {
+            return self.read_into(chunk.payload().start, out).filter(|()| chunk.holds(out));
+        }
+        let written =
+            CONTEXT.with_borrow_mut(|(context, room)| context.decompress(out, self.payload(chunk, room)?).ok());
+        (written? == out.len()).then_some(())
     }
 
     /// Replaces `out` by these blobs and then `rest`.
     pub(super) fn assemble(&self, parts: &[u32], rest: &[u8], out: &mut Vec<u8>) -> Option<()> {
         out.clear();
         for part in parts {
-            self.inflate(&self.chunks[*self.blobs.get(*part as usize)?], out)?;
+            let (blob, start) = (&self.chunks[*self.blobs.get(*part as usize)?], out.len());
+            out.resize(start + blob.header.raw as usize, 0);
+            self.inflate(blob, &mut out[start..])?;
         }
         out.extend_from_slice(rest);
         (out.len() <= MAX_RECORD).then_some(())

@@ -8,17 +8,20 @@ use twox_hash::{XxHash3_64, XxHash3_128};
 use zstd::bulk::Compressor;
 use zstd::zstd_safe::CParameter;
 
-use super::difference::{self, SLACK};
-use super::layout::{ChunkHeader, Counts, MAX_NOTES, Note, kind, pack, record_header, split_parts, tag, unpack};
-use crate::api::{COMMANDS, Order, cmd};
+use super::difference::{History, SLACK};
+use super::layout::{
+    ChunkHeader, Counts, MAX_NOTES, Note, kind, only_records, pack, record_header, split_parts, tag, take_record,
+    unpack,
+};
+use crate::api::{COMMANDS, cmd};
 use crate::call::Trailer;
 
 /// Chunks start small and grow with the trace, so that damage costs a small trace no more than its share.
 const CHUNK_SIZES: (u64, u64) = (2 << 10, 4 << 20);
-/// A chunk with fewer calls than this is not worth storing as differences.
-const MANY_CALLS: u32 = 4096;
 /// The zstd levels: the usual one, and for blobs while the program is being held up one that runs near memory speed.
 const LEVELS: (i32, i32) = (1, -4096);
+/// In a hurry, a blob that does not shrink is taken to speak for this many after it.
+const UNTRIED: u32 = 15;
 /// Only this many blobs are remembered, which keeps memory flat.
 const REMEMBERED_BLOBS: usize = 1 << 18;
 
@@ -35,13 +38,17 @@ pub struct Writer<W> {
     known_blobs: FxHashMap<u128, u32>,
     compressor: Compressor<'static>,
     compressed: Vec<u8>,
-    differences: Vec<u8>,
     /// Whether to give up size for speed.
     pub(super) hurry: bool,
+    /// How many more blobs are stored as they are, in a hurry.
+    untried: u32,
     raw_total: u64,
     /// The size at which the chunk being filled is written.
     target: usize,
+    /// The chunk being filled, and room after it.
     records: Vec<u8>,
+    len: usize,
+    history: History,
     header: ChunkHeader,
     notes: Vec<Note>,
     thread: Option<u32>,
@@ -62,11 +69,13 @@ impl<W: Write> Writer<W> {
             known_blobs: FxHashMap::default(),
             compressor,
             compressed: Vec::new(),
-            differences: Vec::new(),
             hurry: false,
+            untried: 0,
             raw_total: if ordinal == 0 { 0 } else { 2 * CHUNK_SIZES.1 },
             target: CHUNK_SIZES.0 as usize,
             records: Vec::new(),
+            len: 0,
+            history: History::default(),
             header: ChunkHeader { skippable: true, ..ChunkHeader::default() },
             notes: Vec::new(),
             thread: None,
@@ -86,8 +95,12 @@ impl<W: Write> Writer<W> {
     /// Makes room for records of `thread`.
     #[inline(always)]
     fn begin(&mut self, thread: u32) -> io::Result<()> {
-        if self.records.len() >= self.target {
+        if self.len >= self.target {
             self.flush()?;
+        }
+        if self.len == 0 {
+            self.history.clear();
+            self.push(tag::DIFFERENCES, &[]);
         }
         if self.thread != Some(thread) {
             self.thread = Some(thread);
@@ -97,18 +110,33 @@ impl<W: Write> Writer<W> {
     }
 
     #[inline(always)]
-    fn push(&mut self, tag: u16, body: &[u8]) {
-        self.records.extend_from_slice(&record_header(tag, body.len()));
-        self.records.extend_from_slice(body);
+    fn room(&mut self, len: usize) -> &mut [u8] {
+        if self.records.len() < self.len + len {
+            self.records.resize(self.len + len, 0);
+        }
+        &mut self.records[self.len..][..len]
     }
 
-    /// Adds `count` whole records, all of commands that only record.
+    #[inline(always)]
+    fn push(&mut self, tag: u16, body: &[u8]) {
+        let room = self.room(4 + body.len());
+        room[..4].copy_from_slice(&record_header(tag, body.len()));
+        room[4..].copy_from_slice(body);
+        self.len += 4 + body.len();
+    }
+
+    /// Adds the calls that only record, as far as `records` start with such. Returns their bytes.
     #[inline]
-    pub(super) fn recording_calls(&mut self, thread: u32, records: &[u8], count: u32) -> io::Result<()> {
+    pub(super) fn recording_calls(&mut self, thread: u32, records: &[u8]) -> io::Result<usize> {
+        if !take_record(&mut &*records).is_some_and(|(tag, _)| only_records(tag)) {
+            return Ok(0);
+        }
         self.begin(thread)?;
-        self.records.extend_from_slice(records);
+        self.room(records.len() + SLACK);
+        let (len, count) = self.history.apply::<false>(records, &mut self.records[self.len..]);
+        self.len += len;
         self.header.counts.calls += count;
-        Ok(())
+        Ok(len)
     }
 
     /// Adds a record of any size, whose last bytes are `trailer`.
@@ -133,6 +161,9 @@ impl<W: Write> Writer<W> {
                 self.header.skippable = false;
                 self.push(tag, &blob.to_le_bytes());
             }
+            _ if only_records(tag) => {
+                self.recording_calls(thread, &[&record_header(tag, body.len()), body].concat())?;
+            }
             _ => {
                 self.begin(thread)?;
                 self.push(tag, body);
@@ -149,8 +180,8 @@ impl<W: Write> Writer<W> {
             counts.frames += u32::from(tag == cmd::QueuePresentKHR);
             counts.submissions += u32::from(command.submits());
             self.header.skippable &= !NAMES_OBJECTS[usize::from(tag)];
-            if command.order != Order::Recording && matches!(Trailer::split(body), Some((_, Trailer::Open))) {
-                self.mark_open(thread, tag, Some(self.records.len()));
+            if matches!(Trailer::split(body), Some((_, Trailer::Open))) {
+                self.mark_open(thread, tag, Some(self.len));
             }
             return;
         }
@@ -190,43 +221,42 @@ impl<W: Write> Writer<W> {
         Ok(self.blobs - 1)
     }
 
-    pub(super) fn chunk(&mut self, mut header: ChunkHeader, notes: &[u8], raw: &[u8]) -> io::Result<()> {
-        let level = if self.hurry && header.kind == kind::BLOB { LEVELS.1 } else { LEVELS.0 };
-        self.compressor.set_parameter(CParameter::CompressionLevel(level))?;
+    /// Fills `compressed`, and returns whether that is worth storing in place of `raw`.
+    fn compress(&mut self, raw: &[u8], hurry: bool) -> io::Result<bool> {
+        if hurry && self.untried > 0 {
+            self.untried -= 1;
+            return Ok(false);
+        }
+        self.compressor.set_parameter(CParameter::CompressionLevel(if hurry { LEVELS.1 } else { LEVELS.0 }))?;
         self.compressed.clear();
         self.compressed.reserve(zstd::zstd_safe::compress_bound(raw.len()));
         self.compressor.compress_to_buffer(raw, &mut self.compressed)?;
-        (header.raw, header.stored) = (raw.len() as u32, self.compressed.len() as u32);
-        header.payload_sum = XxHash3_64::oneshot(&self.compressed);
+        let pays = self.compressed.len() < raw.len() - raw.len() / 32;
+        self.untried = if hurry && !pays { UNTRIED } else { 0 };
+        Ok(pays)
+    }
+
+    pub(super) fn chunk(&mut self, mut header: ChunkHeader, notes: &[u8], raw: &[u8]) -> io::Result<()> {
+        let payload = if self.compress(raw, self.hurry && header.kind == kind::BLOB)? { &self.compressed } else { raw };
+        (header.raw, header.stored) = (raw.len() as u32, payload.len() as u32);
+        header.payload_sum = XxHash3_64::oneshot(payload);
         self.out.write_all(&header.to_bytes(notes, self.ordinal))?;
-        self.out.write_all(&self.compressed)?;
+        self.out.write_all(payload)?;
         self.ordinal += 1;
         Ok(())
     }
 
     /// Writes the chunk being filled, if it holds anything.
     pub(super) fn flush(&mut self) -> io::Result<()> {
-        if self.records.is_empty() && self.notes.is_empty() {
+        if self.len == 0 && self.notes.is_empty() {
             return Ok(());
         }
         self.notes.extend(self.open.drain().map(|(_, (note, _))| note));
         let notes = if self.notes.is_empty() { Vec::new() } else { pack(&self.notes) };
-        let (mut records, mut differences) = (std::mem::take(&mut self.records), std::mem::take(&mut self.differences));
-        let len = records.len();
-        records.extend_from_slice(&[0; SLACK]);
-        let mut raw = &records[..len];
-        if self.header.counts.calls >= MANY_CALLS {
-            differences.resize(differences.len().max(4 + len + SLACK), 0);
-            differences[..4].copy_from_slice(&record_header(tag::DIFFERENCES, 0));
-            if difference::apply::<false>(&records, &mut differences[4..]).is_some() {
-                raw = &differences[..4 + len];
-            }
-        }
-        self.chunk(ChunkHeader { kind: kind::RECORDS, ..self.header }, &notes, raw)?;
-        self.differences = differences;
+        let (records, len) = (std::mem::take(&mut self.records), std::mem::take(&mut self.len));
+        self.chunk(ChunkHeader { kind: kind::RECORDS, ..self.header }, &notes, &records[..len])?;
         self.raw_total += len as u64;
         self.target = (self.raw_total / 2).clamp(CHUNK_SIZES.0, CHUNK_SIZES.1) as usize;
-        records.clear();
         self.records = records;
         self.notes.clear();
         (self.header.counts, self.header.skippable, self.thread) = (Counts::default(), true, None);
