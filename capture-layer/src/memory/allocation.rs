@@ -2,20 +2,16 @@
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
-use memmap2::{MmapMut, MmapOptions};
 use rangemap::{RangeMap, RangeSet};
-use trace_format::container::{Certainty, HostWrite, Lane, Note, PART};
+use trace_format::container::{Certainty, HostWrite, Lane, Note};
 use trace_format::progress::{Progress, Ticket};
 
 use super::bindings::{Bindings, Content, Resource};
-use super::diff::{clip, next_run};
+use super::diff::clip;
 use super::mapping::Mapping;
+use super::shadow::{Manner, Shadow};
 use crate::os::Watcher;
-
-/// A run of written pages that is no longer than this is taken for a scattered write.
-const SCATTERED: u64 = 8 << 10;
 
 /// Which bytes a collection is after.
 #[derive(Clone)]
@@ -46,8 +42,7 @@ pub struct Allocation {
     /// Whether others may write it through mappings of their own, which the kernel does not report.
     shared: bool,
     mapping: Option<Mapping>,
-    /// Its pages cost nothing until they are written.
-    shadow: Option<MmapMut>,
+    shadow: Option<Shadow>,
     bindings: Bindings,
     /// Bytes that may differ from the shadow, and have not been compared.
     suspect: RangeSet<u64>,
@@ -58,10 +53,6 @@ pub struct Allocation {
     touched: RangeSet<u64>,
     /// If more batches than this have been submitted, shaders may have written it unseen.
     quiet_until: u64,
-}
-
-fn index(range: &Range<u64>) -> Range<usize> {
-    range.start as usize..range.end as usize
 }
 
 fn insert(set: &mut RangeSet<u64>, range: Range<u64>) {
@@ -112,9 +103,7 @@ impl Allocation {
         self.mapping = None;
         self.mapping = Some(Mapping::new(range, address, watcher.filter(|_| !self.shared)));
         if self.shadow.is_none() {
-            self.shadow = MmapOptions::new().len(self.size as usize).no_reserve_swap().map_anon().ok();
-            // A scattered write would otherwise cost two megabytes.
-            self.shadow.iter().for_each(|shadow| _ = shadow.advise(memmap2::Advice::NoHugePage));
+            self.shadow = Shadow::new(self.size as usize);
         }
     }
 
@@ -155,7 +144,7 @@ impl Allocation {
         if !seen.is_empty() {
             within(&self.touched, &seen)
                 .iter()
-                .for_each(|part| shadow[index(part)].copy_from_slice(mapping.bytes(part)));
+                .for_each(|part| shadow.absorb(part.start as usize, mapping.bytes(part)));
             self.unseen.remove(seen);
         }
     }
@@ -188,29 +177,15 @@ impl Allocation {
         !self.awaited.is_empty()
     }
 
-    /// Adds to `suspect` all that may have been written since the last time.
-    fn gather(&mut self) {
-        let Some(mapping) = &mut self.mapping else { return };
-        mapping.written(|range, reported| {
-            // Reading a fresh page of the shadow and then writing it would be two faults.
-            if let Some(shadow) = self.shadow.as_mut().filter(|_| reported && range.end - range.start <= SCATTERED) {
-                // SAFETY: the byte is ours alone.
-                unsafe { AtomicU8::from_ptr(&mut shadow[range.start as usize]) }
-                    .fetch_or(std::hint::black_box(0), Relaxed);
-            }
-            insert(&mut self.suspect, range);
-        });
-    }
-
     /// Records what changed within `reach`. `certainty` is that of a change which a shader could have made.
     pub fn collect(&mut self, reach: Reach, certainty: Certainty, lane: &mut Lane) {
-        let Some(mapped) = self.mapping.as_ref().map(|it| it.range.clone()) else { return };
+        let Some(mapping) = &mut self.mapping else { return };
         let range = match &reach {
             Reach::Exposed if self.bindings.exposed == 0 => return,
-            Reach::Within(range) => clip(range, &mapped),
-            _ => mapped,
+            Reach::Within(range) => clip(range, &mapping.range),
+            _ => mapping.range.clone(),
         };
-        self.gather();
+        mapping.written(|range| insert(&mut self.suspect, range));
         // What is passed over stays suspect, for when something is bound there.
         for suspect in within(&self.suspect, &range) {
             for (piece, content) in self.bindings.contents(&suspect).collect::<Vec<_>>() {
@@ -242,30 +217,31 @@ impl Allocation {
 
     /// Records where `range` differs from the shadow, and brings the shadow up to date.
     fn compare(&mut self, range: &Range<u64>, certainty: Certainty, lane: &mut Lane) {
-        let Some((mapping, shadow)) = self.mapping.as_ref().zip(self.shadow.as_mut()) else { return };
+        let Some((mapping, shadow)) = self.mapping.as_mut().zip(self.shadow.as_mut()) else { return };
         let range = clip(range, &mapping.range);
+        if range.is_empty() {
+            return;
+        }
         // An uncertain write carries the old bytes too, from which a replay sees which words did not change.
-        let exact = if certainty == Certainty::Host { within(&self.touched, &range) } else { Vec::new() };
-        let mut loose = RangeSet::new();
-        insert(&mut loose, range);
-        exact.iter().for_each(|part| loose.remove(part.clone()));
-        for (part, bridge) in
-            exact.into_iter().map(|part| (part, false)).chain(loose.into_iter().map(|part| (part, true)))
-        {
-            let (now, was, mut from) = (mapping.bytes(&part), &mut shadow[index(&part)], 0);
-            while let Some(run) = next_run(now, was, from, PART, bridge) {
-                let before = if certainty == Certainty::Host { Vec::new() } else { was[run.clone()].to_vec() };
-                was[run.clone()].copy_from_slice(&now[run.clone()]);
-                let offset = part.start + run.start as u64;
-                lane.host_write(&HostWrite {
-                    memory: self.handle,
-                    offset,
-                    certainty,
-                    bytes: &was[run.clone()],
-                    before: &before,
-                });
-                from = run.end;
+        let with_old = certainty != Certainty::Host;
+        let exact = if with_old { Vec::new() } else { within(&self.touched, &range) };
+        let (mut unchanged, mut from) = (range.end - range.start, range.start);
+        for exact in exact.into_iter().chain(std::iter::once(range.end..range.end)) {
+            let loose = std::mem::replace(&mut from, exact.end)..exact.start;
+            for (part, bridge) in [(loose, true), (exact, false)] {
+                let record = |offset: usize, bytes: &[u8], before: &[u8]| {
+                    unchanged -= bytes.len() as u64;
+                    lane.host_write(&HostWrite {
+                        memory: self.handle,
+                        offset: offset as u64,
+                        certainty,
+                        bytes,
+                        before,
+                    });
+                };
+                shadow.update(part.start as usize, mapping.bytes(&part), Manner { bridge, with_old }, record);
             }
         }
+        mapping.compared_in_vain(unchanged);
     }
 }

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-/// Equal bytes are passed over in blocks of this size.
-const BLOCK: usize = 256;
+/// Equal bytes are passed over in blocks of this size, and one such block ends a run.
+const BLOCK: usize = 64;
 /// The unit of a run: devices write whole words.
 const WORD: usize = 4;
 
@@ -13,21 +13,28 @@ pub fn clip(range: &Range<u64>, within: &Range<u64>) -> Range<u64> {
     start..range.end.min(within.end).max(start)
 }
 
+/// Whether the `N` bytes at `at`, or as many as there are, are the same in both.
+#[inline(always)]
+fn same<const N: usize>(now: &[u8], was: &[u8], at: usize) -> bool {
+    match (now[at..].first_chunk::<N>(), was[at..].first_chunk::<N>()) {
+        // This becomes a few vector instructions, where `==` would call `memcmp`.
+        (Some(now), Some(was)) => now.iter().zip(was).fold(0, |all, (now, was)| all | (now ^ was)) == 0,
+        _ => now[at..] == was[at..],
+    }
+}
+
 /// The first run of words at or after `from` in which `now` differs from `was`, no longer than `limit`.
 /// With `bridge` it runs on through short stretches of equal words, which would cost more as a new record.
 pub fn next_run(now: &[u8], was: &[u8], from: usize, limit: usize, bridge: bool) -> Option<Range<usize>> {
-    let same = |at: usize, len: usize| {
-        let end = (at + len).min(now.len());
-        // Where everything changed, the first word says so without a call to `memcmp`.
-        now[at..].first_chunk::<WORD>() == was[at..].first_chunk() && now[at..end] == was[at..end]
-    };
-    let mut start = from;
-    for step in [16 * BLOCK, BLOCK, WORD] {
-        start = (start..now.len()).step_by(step).find(|at| !same(*at, step))?;
+    let start = (from..now.len()).step_by(BLOCK).find(|at| !same::<BLOCK>(now, was, *at))?;
+    let start = (start..now.len()).step_by(WORD).find(|at| !same::<WORD>(now, was, *at))?;
+    let rest = start + WORD..(start + limit).min(now.len());
+    let mut end = match bridge {
+        true => rest.clone().step_by(BLOCK).find(|at| same::<BLOCK>(now, was, *at)),
+        false => rest.clone().step_by(WORD).find(|at| same::<WORD>(now, was, *at)),
     }
-    let (step, last) = (if bridge { BLOCK / 4 } else { WORD }, (start + limit).min(now.len()));
-    let mut end = (start + WORD..last).step_by(step).find(|at| same(*at, step)).unwrap_or(last);
-    while end > start + WORD && same(end - WORD, WORD) {
+    .unwrap_or(rest.end);
+    while end > start + WORD && same::<WORD>(now, was, end - WORD) {
         end -= WORD;
     }
     Some(start..end)

@@ -7,23 +7,52 @@ use crate::os::Watcher;
 
 /// Comparing a smaller mapping costs less than its page faults would.
 const MIN_WATCHED: u64 = 256 << 10;
-/// So does comparing one of which most is written every time. After this many such scans in a row it is not watched,
-const BUSY_SCANS: u32 = 2;
-/// for this many collections.
-const REST: u32 = 32;
+/// Protecting pages interrupts the program's other threads, which costs as much as comparing this many bytes.
+const PROTECTING: u64 = 256 << 10;
+/// Pages that are written again and again are compared in vain at most this often before they are protected.
+const MAX_PATIENCE: u64 = 63;
+
+/// Until a written page is protected again, each scan reports it. That is cheaper than its next fault, if one comes.
+#[derive(Default)]
+struct Pace {
+    /// Bytes that were compared and had not changed, since the pages were last protected.
+    wasted: u64,
+    /// How many bytes the last scan reported.
+    reported: u64,
+    /// How many comparisons of those a protection is worth.
+    patience: u64,
+    /// The pages that were last protected.
+    protected: Vec<Range<usize>>,
+}
+
+impl Pace {
+    fn should_protect(&self) -> bool {
+        self.wasted > PROTECTING + self.patience * self.reported
+    }
+
+    fn scanned(&mut self, written: Vec<Range<usize>>, protected: bool) {
+        self.reported = written.iter().map(|pages| pages.len() as u64).sum();
+        if protected {
+            let overlap = |pages: &Range<usize>| -> usize {
+                let near = &self.protected[self.protected.partition_point(|it| it.end <= pages.start)..];
+                let near = near.iter().take_while(|it| it.start < pages.end);
+                near.map(|it| it.end.min(pages.end) - it.start.max(pages.start)).sum()
+            };
+            let recur = 4 * written.iter().map(overlap).sum::<usize>() as u64 > self.reported;
+            self.patience = if recur { (4 * self.patience + 3).min(MAX_PATIENCE) } else { self.patience / 2 };
+            (self.wasted, self.protected) = (0, written);
+        }
+    }
+}
 
 pub struct Mapping {
     /// Its offsets in the allocation.
     pub range: Range<u64>,
     /// The address of `range.start`.
     address: usize,
-    /// None once it is known that the kernel cannot watch it.
-    watcher: Option<Arc<Watcher>>,
-    /// The addresses that the kernel is watching.
-    pages: Option<Range<usize>>,
-    busy_scans: u32,
-    /// Collections until it is watched again.
-    rest: u32,
+    /// The kernel's watcher and the addresses that it watches, if it can.
+    watch: Option<(Arc<Watcher>, Range<usize>)>,
+    pace: Pace,
 }
 
 impl Drop for Mapping {
@@ -34,20 +63,13 @@ impl Drop for Mapping {
 
 impl Mapping {
     pub fn new(range: Range<u64>, address: usize, watcher: Option<&Arc<Watcher>>) -> Mapping {
-        let watcher = watcher.filter(|_| range.end - range.start >= MIN_WATCHED).cloned();
-        let mut mapping = Mapping { range, address, watcher, pages: None, busy_scans: 0, rest: 0 };
-        mapping.watch();
-        mapping
-    }
-
-    fn watch(&mut self) {
-        let addresses = self.address..self.address + (self.range.end - self.range.start) as usize;
-        self.pages = self.watcher.as_ref().and_then(|watcher| watcher.watch(addresses));
-        self.watcher.take_if(|_| self.pages.is_none());
+        let len = range.end - range.start;
+        let watch = |watcher: &Arc<Watcher>| Some((watcher.clone(), watcher.watch(address..address + len as usize)?));
+        Mapping { range, address, watch: watcher.filter(|_| len >= MIN_WATCHED).and_then(watch), pace: Pace::default() }
     }
 
     fn unwatch(&mut self) {
-        self.watcher.iter().zip(self.pages.take()).for_each(|(watcher, pages)| watcher.unwatch(&pages));
+        self.watch.take().into_iter().for_each(|(watcher, pages)| watcher.unwatch(&pages));
     }
 
     fn offsets(&self, addresses: &Range<usize>) -> Range<u64> {
@@ -55,29 +77,25 @@ impl Mapping {
         offset(addresses.start)..offset(addresses.end)
     }
 
-    /// Gives `each` all that may have been written since the last time, and whether it was the kernel that said so.
-    pub fn written(&mut self, mut each: impl FnMut(Range<u64>, bool)) {
-        let Some((watcher, pages)) = self.watcher.as_ref().zip(self.pages.clone()) else {
-            self.rest = self.rest.saturating_sub(1);
-            if self.rest == 0 {
-                self.watch();
-            }
-            return each(self.range.clone(), false);
+    /// Gives `each` all that may have been written since the last time.
+    pub fn written(&mut self, mut each: impl FnMut(Range<u64>)) {
+        let protect = self.pace.should_protect();
+        let scan = |(watcher, pages): &(Arc<Watcher>, Range<usize>)| {
+            Some((watcher.scan(pages.clone(), protect)?, self.offsets(pages)))
         };
-        let mut total = 0;
-        let scanned = watcher.scan(&pages, &mut |written| {
-            total += written.len();
-            each(self.offsets(&written), true);
-        });
-        let watched = if scanned.is_some() { self.offsets(&pages) } else { self.range.end..self.range.end };
-        each(self.range.start..watched.start, false);
-        each(watched.end..self.range.end, false);
-
-        self.busy_scans = if total > pages.len() / 2 { self.busy_scans + 1 } else { 0 };
-        if scanned.is_none() || self.busy_scans >= BUSY_SCANS {
+        let Some((written, watched)) = self.watch.as_ref().and_then(scan) else {
             self.unwatch();
-            self.rest = REST;
-        }
+            return each(self.range.clone());
+        };
+        each(self.range.start..watched.start);
+        written.iter().for_each(|pages| each(self.offsets(pages)));
+        each(watched.end..self.range.end);
+        self.pace.scanned(written, protect);
+    }
+
+    /// This many bytes were compared, and had not changed.
+    pub fn compared_in_vain(&mut self, bytes: u64) {
+        self.pace.wasted += bytes;
     }
 
     /// The bytes of `range`, which lies in the mapping. Other threads and the device may be changing them.
@@ -85,5 +103,33 @@ impl Mapping {
         let first = self.address + (range.start - self.range.start) as usize;
         // SAFETY: the range is mapped. A byte that changes meanwhile is found again, as its page counts as written.
         unsafe { std::slice::from_raw_parts(first as *const u8, (range.end - range.start) as usize) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// How many of 1,000 scans protect, when before each the program writes a little to the pages that `pages` gives.
+    fn protections(pages: impl Fn(usize) -> Range<usize>) -> usize {
+        let (mut pace, mut written) = (Pace::default(), rangemap::RangeSet::new());
+        let scan = |round: &usize| {
+            written.insert(pages(*round));
+            let protect = pace.should_protect();
+            pace.scanned(written.iter().cloned().collect(), protect);
+            pace.wasted += pace.reported;
+            if protect {
+                written.clear();
+            }
+            protect
+        };
+        (0..1000).filter(scan).count()
+    }
+
+    #[test]
+    fn pages_that_recur_are_seldom_protected_and_others_at_once() {
+        const MIB: usize = 1 << 20;
+        assert!((10..25).contains(&protections(|_| 0..MIB)));
+        assert_eq!(protections(|round| round * MIB..(round + 1) * MIB), 999);
     }
 }

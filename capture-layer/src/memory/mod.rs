@@ -7,6 +7,7 @@ mod allocation;
 mod bindings;
 mod diff;
 mod mapping;
+mod shadow;
 
 use std::ops::Range;
 use std::sync::Arc;

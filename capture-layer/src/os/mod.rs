@@ -1,5 +1,6 @@
 //! All that the layer needs of Linux.
 
+mod parallel;
 mod watcher;
 
 use std::ffi::{c_int, c_void};
@@ -8,6 +9,7 @@ use std::os::fd::AsRawFd;
 use std::path::PathBuf;
 use std::sync::OnceLock;
 
+pub use parallel::in_parallel;
 pub use std::os::unix::fs::symlink;
 pub use std::os::unix::process::parent_id;
 pub use watcher::Watcher;

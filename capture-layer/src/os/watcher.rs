@@ -13,6 +13,8 @@ const PAGEMAP_SCAN: u32 = libc::_IOWR::<pm_scan_arg>(b'f' as u32, 16) as u32;
 const UFFDIO_WRITEPROTECT: u32 = libc::_IOWR::<abi::uffdio_writeprotect>(0xaa, 6) as u32;
 const REGISTER_MODE_WP: u64 = 2;
 const WRITEPROTECT_MODE_WP: u64 = 1;
+/// A scan of this many bytes takes longer than starting a thread.
+const SHARED_FROM: usize = 384 << 20;
 
 /// The process's means of watching pages.
 pub struct Watcher {
@@ -56,8 +58,7 @@ impl Watcher {
         let mut protect = abi::uffdio_writeprotect { range: span(&pages), mode: WRITEPROTECT_MODE_WP };
         // A card's memory can be registered, but a scan passes over it in silence. Before the pages are protected
         // they all count as written, so a scan that sees them finds something.
-        let mut seen = false;
-        let works = self.scan(&(pages.start..pages.start + self.page), &mut |_| seen = true).is_some() && seen;
+        let works = self.scan_here(pages.start..pages.start + self.page, false).is_some_and(|seen| !seen.is_empty());
         if !works || ioctl(&self.faults, UFFDIO_WRITEPROTECT, &mut protect).is_none() {
             self.unwatch(&pages);
             return None;
@@ -69,14 +70,23 @@ impl Watcher {
         ioctl(&self.faults, UFFDIO_UNREGISTER, &mut span(pages));
     }
 
-    /// Reports the pages that were written since the last scan, and protects them again. None if the kernel refuses.
-    pub fn scan(&self, pages: &Range<usize>, written: &mut dyn FnMut(Range<usize>)) -> Option<()> {
-        let mut regions = [page_region { start: 0, end: 0, categories: 0 }; 256];
+    /// The pages that were written since they were last protected, in order. With `protect` they are protected again.
+    /// None if the kernel refuses.
+    pub fn scan(&self, pages: Range<usize>, protect: bool) -> Option<Vec<Range<usize>>> {
+        if pages.len() < SHARED_FROM {
+            return self.scan_here(pages, protect);
+        }
+        let slices = super::in_parallel(pages, |slice| self.scan_here(slice, protect));
+        Some(slices.into_iter().collect::<Option<Vec<_>>>()?.concat())
+    }
+
+    fn scan_here(&self, pages: Range<usize>, protect: bool) -> Option<Vec<Range<usize>>> {
+        let (mut regions, mut written) = ([page_region { start: 0, end: 0, categories: 0 }; 128], Vec::new());
         let mut start = pages.start as u64;
         while start < pages.end as u64 {
             let mut request = pm_scan_arg {
                 size: size_of::<pm_scan_arg>() as u64,
-                flags: (abi::PM_SCAN_WP_MATCHING | abi::PM_SCAN_CHECK_WPASYNC).into(),
+                flags: (abi::PM_SCAN_CHECK_WPASYNC | if protect { abi::PM_SCAN_WP_MATCHING } else { 0 }).into(),
                 start,
                 end: pages.end as u64,
                 walk_end: 0,
@@ -89,9 +99,9 @@ impl Watcher {
                 return_mask: abi::PAGE_IS_WRITTEN.into(),
             };
             let found = ioctl(&self.pagemap, PAGEMAP_SCAN, &mut request)?;
-            regions.get(..found)?.iter().for_each(|region| written(region.start as usize..region.end as usize));
+            written.extend(regions.get(..found)?.iter().map(|region| region.start as usize..region.end as usize));
             start = Some(request.walk_end).filter(|end| *end > start)?;
         }
-        Some(())
+        Some(written)
     }
 }
