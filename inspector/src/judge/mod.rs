@@ -2,6 +2,7 @@
 
 pub(crate) mod charts;
 mod compare;
+mod echoes;
 mod pairing;
 pub mod rule;
 mod rules_file;
@@ -13,6 +14,8 @@ mod sparse;
 mod tests;
 mod timestamps;
 mod violations;
+
+use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 use serde::Serialize;
@@ -72,17 +75,31 @@ impl Default for Options {
 
 /// Judges a trace's own readbacks against those of a replay.
 pub fn judge_replay(model: &Model, replayed: &Replayed, options: &Options) -> Report {
-    let captured = own_side(model);
-    let other = replayed_side(&captured, replayed);
+    Captured::new(model).judge(replayed, options)
+}
 
-    let mut judge = Judge::new([captured, other], &replayed.devices, options);
-    for (readback, &read) in (0..).zip(&model.readbacks) {
-        judge.readback(readback, read, Some);
+/// The half of [`judge_replay`] that can be done while the replay runs.
+pub struct Captured<'a>(Side<'a>);
+
+impl<'a> Captured<'a> {
+    /// Checks a trace's own readbacks.
+    pub fn new(model: &'a Model) -> Captured<'a> {
+        Captured(own_side(model))
     }
-    judge.report.notes.extend(replayed.notes.iter().cloned());
-    judge.report.error = replayed.error.clone();
-    judge.report.ran = !replayed.readbacks.is_empty();
-    judge.finish(&[("the trace", model)])
+
+    /// Judges them against those of a replay.
+    pub fn judge(self, replayed: &'a Replayed, options: &'a Options) -> Report {
+        let (model, other) = (self.0.model, replayed_side(&self.0, replayed));
+        let mut judge = Judge::new([self.0, other], &replayed.devices, options);
+        let mut unmatched = vec![None; model.reads.len()];
+        for (readback, &read) in (0..).zip(&model.readbacks) {
+            unmatched[read] = Some(judge.replayed_readback(readback, read, &unmatched));
+        }
+        judge.report.notes.extend(replayed.notes.iter().cloned());
+        judge.report.error = replayed.error.clone();
+        judge.report.ran = !replayed.readbacks.is_empty();
+        judge.finish(&[("the trace", model)])
+    }
 }
 
 /// Judges the readbacks of one trace against those of another: a recorded replay, or a second capture.
@@ -90,7 +107,7 @@ pub fn judge_traces(first: &Model, second: &Model, options: &Options) -> Report 
     let mut judge = Judge::new([own_side(first), own_side(second)], &second.devices, options);
     let pairs = pairing::Pairs::new(first, second);
     for (readback, &read) in (0..).zip(&first.readbacks) {
-        judge.readback(readback, read, |at| pairs.partner(at));
+        judge.readback(readback, read, None, |at| pairs.partner(at));
     }
     for (readback, &read) in (0..).zip(&second.readbacks) {
         judge.unpaired(readback, read, &pairs);
@@ -112,12 +129,16 @@ fn replayed_side<'a>(captured: &Side<'a>, replayed: &'a Replayed) -> Side<'a> {
     let sources = model.reads.iter().map(|read| snapshots.get(&read.key).copied().ok_or(absent));
     // The replayer waits for submitted work before a get that found something at capture.
     let waited = |at: At| !model.reads[at.read].copy && captured.has_result(at) && captured.saw_latest(at);
-    Side::new(model, &replayed.devices, sources, waited)
+    Side::new(model, &replayed.devices, sources, captured.repeats.clone(), waited)
 }
 
 fn own_side(model: &Model) -> Side<'_> {
+    own_side_with(model, echoes::repeats(model).into())
+}
+
+fn own_side_with(model: &Model, repeats: Rc<[Option<echoes::Repeat>]>) -> Side<'_> {
     let sources = model.reads.iter().map(|read| read.snapshot.as_ref().ok_or("the copy never finished"));
-    Side::new(model, &model.devices, sources, |_| false)
+    Side::new(model, &model.devices, sources, repeats, |_| false)
 }
 
 /// A judgement under way.

@@ -1,8 +1,11 @@
 //! One side's readbacks, and the final result that they give for each use of a query.
 
+use std::rc::Rc;
+
 use rustc_hash::FxHashMap;
 use trace_format::records::{Device, Snapshot};
 
+use super::echoes::Repeat;
 use super::rule::{self, Rule};
 use super::sparse::Sparse;
 use super::timestamps::Interval;
@@ -34,6 +37,10 @@ pub(super) struct Side<'a> {
     devices: &'a [Device],
     /// By read.
     pub(super) buffers: Vec<Result<Buffer<'a>, &'a str>>,
+    /// By read, as far as echoes are looked for.
+    pub(super) repeats: Rc<[Option<Repeat>]>,
+    /// By read, the slots that are no echo, if any is one.
+    fresh: Vec<Option<Vec<usize>>>,
     /// By issue and view, the reading that best shows its result.
     finals: Sparse<At>,
     pub(super) violations: FxHashMap<At, Vec<Violation>>,
@@ -49,47 +56,78 @@ impl<'a> Side<'a> {
         model: &'a Model,
         devices: &'a [Device],
         snapshots: impl Iterator<Item = Source<'a>>,
+        repeats: Rc<[Option<Repeat>]>,
         waited: impl Fn(At) -> bool,
     ) -> Side<'a> {
-        let buffers = (model.reads.iter().zip(snapshots))
+        let buffers: Vec<_> = (model.reads.iter().zip(snapshots))
             .map(|(read, snapshot)| Buffer::new(&model.pools[read.pool], read, snapshot?))
             .collect();
+        let fresh = |(repeat, now): (&Option<Repeat>, &Result<Buffer, _>)| {
+            repeat.as_ref()?.fresh(now.as_ref().ok()?, buffers[repeat.as_ref()?.of].as_ref().ok()?)
+        };
+        let fresh = repeats.iter().zip(&buffers).map(fresh).collect();
         let (finals, violations, intervals) = Default::default();
-        let mut side = Side { model, devices, buffers, finals, violations, intervals };
+        let mut side = Side { model, devices, buffers, repeats, fresh, finals, violations, intervals };
+        side.check(&waited);
+        // An echo of a violation is one too.
+        if !side.violations.is_empty() && side.fresh.iter().any(Option::is_some) {
+            (side.fresh, side.finals, side.violations, side.intervals) = Default::default();
+            side.check(&waited);
+        }
+        side
+    }
+
+    fn check(&mut self, waited: &impl Fn(At) -> bool) {
+        let model = self.model;
         for read in 0..model.reads.len() {
-            side.check_buffer(read, &waited);
+            self.check_buffer(read, waited);
         }
         // Certain readings first: they tell which use the others saw.
-        for certain in [true, false] {
-            for at in side.all() {
-                let expected = side.expected(at);
-                if let Some(latest) = &expected.latest
-                    && certain == (!expected.may_be_stale() || waited(at))
-                    && side.has_result(at)
-                {
-                    if certain {
-                        side.note_final(at, latest);
-                    } else if side.saw_latest(at) {
-                        side.finals.entry(latest.issue.id + u64::from(latest.view)).get_or_insert(at);
-                    }
+        let mut doubtful = Vec::new();
+        for read in 0..model.reads.len() {
+            for at in self.distinct_in(read) {
+                let expected = self.expected(at);
+                match expected.latest.as_ref().filter(|_| self.has_result(at)) {
+                    Some(latest) if !expected.may_be_stale() || waited(at) => self.note_final(at, latest),
+                    Some(latest) => doubtful.push((at, latest)),
+                    None => {}
                 }
             }
         }
-        for at in side.all() {
-            let read = &model.reads[at.read];
-            let bounded = matches!(model.pools[read.pool].kind, Kind::Timestamp | Kind::Statistics | Kind::Feedback);
-            if bounded || read.has(ash::vk::QueryResultFlags::PARTIAL) {
-                side.check_values(at);
+        for (at, latest) in doubtful {
+            if self.saw_latest(at) {
+                self.finals.entry(latest.issue.id + u64::from(latest.view)).get_or_insert(at);
             }
         }
-        side.check_timestamp_order();
-        side
+        for (index, read) in model.reads.iter().enumerate() {
+            let bounded = matches!(model.pools[read.pool].kind, Kind::Timestamp | Kind::Statistics | Kind::Feedback);
+            if bounded || read.has(ash::vk::QueryResultFlags::PARTIAL) {
+                self.distinct_in(index).for_each(|at| self.check_values(at));
+            }
+        }
+        self.check_timestamp_order();
     }
 
     /// Every slot of every read.
     pub(super) fn all(&self) -> impl Iterator<Item = At> + use<'a> {
         let reads = self.model.reads.iter().enumerate();
         reads.flat_map(|(read, it)| (0..it.slots.len()).map(move |slot| At { read, slot }))
+    }
+
+    /// The slots of a read that are no echo, if any is one.
+    pub(super) fn fresh(&self, read: usize) -> Option<&[usize]> {
+        self.fresh.get(read)?.as_deref()
+    }
+
+    /// The slots of a read that are no echo.
+    pub(super) fn distinct_in(&self, read: usize) -> impl Iterator<Item = At> + use<> {
+        let whole = if self.fresh(read).is_some() { 0 } else { self.model.reads[read].slots.len() };
+        (0..whole).chain(self.fresh(read).unwrap_or_default().to_vec()).map(move |slot| At { read, slot })
+    }
+
+    /// Every slot that is no echo.
+    pub(super) fn distinct(&self) -> impl Iterator<Item = At> {
+        (0..self.model.reads.len()).flat_map(|read| self.distinct_in(read))
     }
 
     pub(super) fn expected(&self, at: At) -> &'a Expected {

@@ -6,7 +6,7 @@ use super::compare::Outcome;
 use super::pairing::Pairs;
 use super::rules_file::Subject;
 use super::side::{At, Violation};
-use super::{Judge, Verdict, rule, slip};
+use super::{Judge, Verdict, echoes, rule, slip};
 use crate::model::{Misuse, Read};
 use crate::report::{Finding, Issued, Which};
 
@@ -20,27 +20,55 @@ struct Slot {
 }
 
 impl<'a> Judge<'a> {
-    /// Judges one captured readback.
-    pub(super) fn readback(&mut self, readback: u64, read: usize, partner: impl Fn(At) -> Option<At>) {
+    /// Judges one readback of a replay, and returns its slots that are no plain match.
+    /// `unmatched` has those of the reads that were judged before it.
+    pub(super) fn replayed_readback(
+        &mut self,
+        readback: u64,
+        read: usize,
+        unmatched: &[Option<Vec<usize>>],
+    ) -> Vec<usize> {
+        let [captured, replayed] = &self.sides;
+        let earlier = || unmatched[captured.repeats.get(read)?.as_ref()?.of].as_deref();
+        let only = (|| Some(echoes::union(&[captured.fresh(read)?, replayed.fresh(read)?, earlier()?])))();
+        let echoes = only.as_ref().map_or(0, |only| captured.model.reads[read].slots.len() - only.len());
+        self.report.counts.add(Verdict::Match, echoes);
+        self.report.compared += echoes as u64;
+        self.readback(readback, read, only, Some)
+    }
+
+    /// Judges one captured readback, or `only` some of its slots. Returns those that are no plain match.
+    pub(super) fn readback(
+        &mut self,
+        readback: u64,
+        read: usize,
+        only: Option<Vec<usize>>,
+        partner: impl Fn(At) -> Option<At>,
+    ) -> Vec<usize> {
         let expected = &self.sides[0].model.reads[read].slots;
-        let slot = |slot: usize| {
-            let at = At { read, slot };
+        let slot = |slot: &usize| {
+            let at = At { read, slot: *slot };
             Slot { readback, home: (0, at), at: [Some(at), partner(at)] }
         };
         if expected.is_empty() {
-            return self.empty(slot(0));
+            self.empty(slot(&0));
         }
-        let mut start = 0;
-        let same_query = |a: &crate::model::Expected, b: &crate::model::Expected| {
-            a.latest.as_ref().zip(b.latest.as_ref()).is_some_and(|(a, b)| a.issue.id == b.issue.id)
+        let same_query = |a: &usize, b: &usize| {
+            let latest = expected[*a].latest.as_ref().zip(expected[*b].latest.as_ref());
+            a + 1 == *b && latest.is_some_and(|(a, b)| a.issue.id == b.issue.id)
         };
-        for views in expected.chunk_by(same_query) {
-            match views.len() {
-                1 => self.query(&[slot(start)]),
-                count => self.query(&(start..start + count).map(slot).collect::<Vec<_>>()),
+        let mut unmatched = Vec::new();
+        for views in only.unwrap_or_else(|| (0..expected.len()).collect()).chunk_by(same_query) {
+            let before = (self.report.counts.matched, self.report.compared);
+            match views {
+                [one] => self.query(&[slot(one)]),
+                several => self.query(&several.iter().map(slot).collect::<Vec<_>>()),
             }
-            start += views.len();
+            if self.report.counts.matched == before.0 || self.report.compared == before.1 {
+                unmatched.extend(views);
+            }
         }
+        unmatched
     }
 
     /// Judges what only the second trace has of one of its readbacks.

@@ -78,7 +78,7 @@ impl<'a> Side<'a> {
 
     /// Goes through the timestamps in execution order, checking each and measuring from the one before.
     pub(super) fn check_timestamp_order(&mut self) {
-        let mut stamps: Vec<(Stamp<'a>, At)> = (self.all())
+        let mut stamps: Vec<(Stamp<'a>, At)> = (self.distinct())
             .filter(|at| self.model.pools[self.model.reads[at.read].pool].kind == Kind::Timestamp)
             .filter_map(|at| {
                 let issue = &*self.expected(at).latest.as_ref()?.issue;

@@ -13,12 +13,14 @@ impl Side<'_> {
         let Some(buffer) = self.buffers[read].ok().filter(|buffer| buffer.read.misuse.is_none()) else { return };
         self.check_margins(read, &buffer);
         let finished = |slot: usize| buffer.read.slots[slot].state == State::Finished || waited(At { read, slot });
-        for slot in 0..buffer.slots() {
-            if buffer.read.slots[slot].misuse.is_none() {
-                self.check_slot(At { read, slot }, &buffer, finished(slot));
+        let mut is_defined = true;
+        for at in self.distinct_in(read) {
+            match buffer.read.slots[at.slot].misuse {
+                None => self.check_slot(at, &buffer, finished(at.slot)),
+                Some(_) => is_defined = false,
             }
         }
-        if !buffer.read.copy && buffer.read.slots.iter().all(|slot| slot.misuse.is_none()) {
+        if !buffer.read.copy && is_defined {
             self.check_result_code(read, &buffer, finished);
         }
     }
@@ -37,7 +39,7 @@ impl Side<'_> {
         if buffer.pool.kind == Kind::PerformanceIntel {
             // Its data may fill all the room that the program gave.
             end = end.max(buffer.first.saturating_add(buffer.read.request.room.unwrap_or(u64::MAX) as usize));
-        } else {
+        } else if buffer.stride > buffer.words() * buffer.width {
             for slot in 0..last {
                 let (start, end) = (buffer.offset(slot, buffer.words()), buffer.offset(slot + 1, 0));
                 check(slot, start, end, "into the padding after this slot");
@@ -90,7 +92,7 @@ impl Side<'_> {
 
     fn check_result_code(&mut self, read: usize, buffer: &Buffer, finished: impl Fn(usize) -> bool) {
         let first = At { read, slot: 0 };
-        let mut slots = 0..buffer.slots();
+        let mut slots = self.distinct_in(read).map(|at| at.slot);
         match vk::Result::from_raw(buffer.result) {
             vk::Result::SUCCESS if !buffer.read.has(Flags::PARTIAL) => {
                 let unavailable = |&slot: &usize| match buffer.flagged {

@@ -92,11 +92,21 @@ impl History {
     /// Notes that the host has seen the last step take effect, if the slot is still as `expected` had it.
     pub(super) fn settle(&mut self, expected: &Expected) {
         if self.generation == expected.generation
+            && self.settled().is_none()
             && let Some(last) = self.steps.pop()
         {
             self.steps.clear();
             self.steps.push(Step { batch: None, unordered: false, ..last });
             self.forgotten = false;
+        }
+    }
+
+    /// The use that the slot holds, if the host has seen it there and nothing came after.
+    #[inline]
+    fn settled(&self) -> Option<&Use> {
+        match &self.steps[..] {
+            [Step { content: Content::Issued(only), batch: None, unordered: false }] if !self.forgotten => Some(only),
+            _ => None,
         }
     }
 
@@ -107,7 +117,21 @@ impl History {
 
     /// What a read may see. It comes after the batches that are `finished`, and for a copy after the resets and
     /// begins earlier on its `queue`.
+    #[inline(always)]
     pub(super) fn expect(&self, finished: impl Fn(&Batch) -> bool, queue: Option<usize>, wait: bool) -> Expected {
+        let Some(only) = self.settled() else { return self.expect_unsettled(finished, queue, wait) };
+        Expected {
+            state: State::Finished,
+            latest: Some(only.clone()),
+            earlier: Box::default(),
+            forgotten: false,
+            generation: self.generation,
+            misuse: only.issue.misuse,
+        }
+    }
+
+    #[inline(never)]
+    fn expect_unsettled(&self, finished: impl Fn(&Batch) -> bool, queue: Option<usize>, wait: bool) -> Expected {
         let done = |step: &Step| step.batch.as_deref().is_none_or(&finished);
         let reached = |step: &Step| done(step) || step.batch.as_ref().is_some_and(|batch| Some(batch.queue) == queue);
         let start = self.last_settled(reached);

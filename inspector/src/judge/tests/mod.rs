@@ -3,6 +3,7 @@
 mod charts;
 mod comparisons;
 mod docs;
+mod echoes;
 mod history;
 mod layouts;
 mod reports;
