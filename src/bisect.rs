@@ -1,7 +1,7 @@
 //! `vkqtrace bisect`: the first draw or dispatch that two drivers count differently.
 
 use std::path::PathBuf;
-use std::process::{Command, ExitCode};
+use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
@@ -51,13 +51,11 @@ pub fn run(args: Args) -> Result<ExitCode> {
             timeout: args.timeout,
             validate: args.validate,
             screenshots: None,
-            endless_waits: model.endless_waits(),
-            sufficient_waits: model.sufficient_waits(),
+            probe: true,
+            is_damaged: model.damage.is_some(),
         };
-        let mut worker = Command::new(std::env::current_exe().context("cannot find vkqtrace's own file")?);
-        worker.arg(replay::WORKER);
-        let mut progress = Progress::new(["first driver", "second driver"][side], trace.summary().calls);
-        Ok(replayer::probe(worker, &options, |call| progress.set(call))?)
+        let progress = Progress::new(["first driver", "second driver"][side], trace.summary().calls);
+        crate::worker::run(crate::worker::command()?, &options, &model, progress)
     };
     let bisection = inspector::bisect::bisect(&trace, [probe(0)?, probe(1)?], args.policy.forced())
         .with_context(|| format!("cannot read {}", input::shown(&args.file)))?;

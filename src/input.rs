@@ -17,6 +17,11 @@ pub fn open(path: &Path) -> anyhow::Result<Trace> {
     Trace::open(path).with_context(|| format!("cannot read {}", shown(path)))
 }
 
+/// As [`open`], by [`Trace::open_quickly`].
+pub fn open_quickly(path: &Path) -> anyhow::Result<Trace> {
+    Trace::open_quickly(path).with_context(|| format!("cannot read {}", shown(path)))
+}
+
 /// Says on standard error that calls are missing from a trace, if they are.
 pub fn warn_of_loss(path: &Path, trace: &Trace) {
     if let Some(loss) = inspector::overview::loss(trace.summary()) {

@@ -21,6 +21,7 @@ mod replay;
 mod report;
 mod report_files;
 mod suite;
+mod worker;
 
 use std::process::ExitCode;
 
@@ -47,7 +48,7 @@ enum Command {
     Export(export::Args),
     Doctor(doctor::Args),
     InstallExtras(install::Args),
-    #[command(name = replay::WORKER, hide = true)]
+    #[command(name = worker::SUBCOMMAND, hide = true)]
     Worker,
 }
 

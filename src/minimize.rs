@@ -1,7 +1,7 @@
 //! `vkqtrace minimize`: cuts a trace down to one readback, or to a range of frames.
 
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitCode};
+use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
@@ -12,7 +12,7 @@ use reproducer::minimize::{Error, Goal, Job, Minimized, On, Options, Replayer, c
 use trace_format::records::Replayed;
 
 use crate::progress::Progress;
-use crate::replay::{WORKER, seconds};
+use crate::replay::seconds;
 use crate::{input, output};
 
 /// Cut a trace down to what one readback depends on, or to a range of frames
@@ -58,15 +58,14 @@ impl Replayer for &Args {
             timeout: self.timeout,
             validate: on == On::Validated,
             screenshots: None,
-            endless_waits: model.endless_waits(),
-            sufficient_waits: model.sufficient_waits(),
+            probe: false,
+            is_damaged: model.damage.is_some(),
         };
-        let own = std::env::current_exe().map_err(|error| format!("cannot find vkqtrace's own file: {error}"))?;
-        let mut worker = Command::new(own);
+        let mut command = crate::worker::command().map_err(|error| format!("{error:#}"))?;
         // Whatever a driver prints, it would print once for each trial.
-        worker.arg(WORKER).stderr(std::process::Stdio::null());
-        let mut progress = Progress::new("replaying", model.reads.last().map_or(0, |read| read.key.0));
-        replayer::replay(worker, &options, |call| progress.set(call)).map_err(|error| error.to_string())
+        command.stderr(std::process::Stdio::null());
+        let progress = Progress::new("replaying", model.reads.last().map_or(0, |read| read.key.0));
+        crate::worker::run(command, &options, model, progress).map(|it| it.0).map_err(|error| error.to_string())
     }
 }
 

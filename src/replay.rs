@@ -2,22 +2,20 @@
 
 use std::num::NonZeroU16;
 use std::path::PathBuf;
-use std::process::{Command, ExitCode};
+use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
-use inspector::judge::{Charts, judge_replay};
+use inspector::judge::{Captured, Charts, Options};
 use inspector::model::Model;
 use inspector::report::{Repeats, Report};
+use replayer::Replay;
 use trace_format::Trace;
 use trace_format::container::write_replayed;
 use trace_format::records::Replayed;
 
 use crate::progress::Progress;
-use crate::{input, report, report_files};
-
-/// The hidden subcommand that is the worker process.
-pub const WORKER: &str = "replay-worker";
+use crate::{input, report, report_files, worker};
 
 /// Run a trace on a device and compare its query results with the captured ones
 #[derive(clap::Args)]
@@ -64,8 +62,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     let judging = args.report.options()?;
     let others = [Some(&args.file), args.record.as_ref(), args.driver.as_ref(), args.report.rules.as_ref()];
     args.files.check(others.into_iter().flatten().map(PathBuf::as_path))?;
-    let trace = input::open(&args.file)?;
-    let model = input::model(&args.file, &trace)?;
+    let mut trace = input::open_quickly(&args.file)?;
     if let Some(folder) = &args.screenshots {
         std::fs::create_dir_all(folder).with_context(|| format!("cannot make the folder {}", input::shown(folder)))?;
     }
@@ -74,52 +71,85 @@ pub fn run(args: Args) -> Result<ExitCode> {
         let target = crate::output::writable(path).with_context(cannot_record(path))?;
         ensure!(target != args.file.canonicalize()?, "--record would overwrite the trace that is being replayed");
     }
-    let (report, replayed) = if args.repeat.get() == 1 {
-        let replayed = replay(&args, &trace, &model)?;
-        (judge_replay(&model, &replayed, &judging), replayed)
-    } else {
-        let mut repeats = Repeats::new(&model, &judging);
-        for _ in 0..args.repeat.get() {
-            repeats.add(replay(&args, &trace, &model)?);
-        }
-        repeats.finish().context("there was no replay")?
-    };
+    let Outcome { model, report, replayed } = outcome(&args, &judging, &mut trace)?;
     let status = args.report.print(&report, &args.file)?;
     args.files.write_report(&report, (&args.file, &trace), start.elapsed(), || Charts::of_replay(&model, &replayed))?;
     if let Some(path) = &args.record {
         write_replayed(&trace, &replayed, path).with_context(cannot_record(path))?;
     }
+    // Taking a million results apart would only delay the exit.
+    std::mem::forget((model, replayed));
     Ok(status)
 }
 
 /// The report on one replay, with every finding that is worse than tolerated.
 pub fn uncut_report(args: &Args) -> Result<Report> {
     let judging = args.report.options()?;
-    let trace = input::open(&args.file)?;
-    let model = input::model(&args.file, &trace)?;
-    let replayed = replay(args, &trace, &model)?;
-    let report = judge_replay(&model, &replayed, &judging);
+    let Outcome { model, report, replayed } = outcome(args, &judging, &mut input::open_quickly(&args.file)?)?;
     Ok(report.uncut(&model, &replayed, &judging).unwrap_or(report))
 }
 
-fn replay(args: &Args, trace: &Trace, model: &Model) -> Result<Replayed> {
-    let options = replayer::Options {
-        trace: args.file.clone().into(),
-        driver: args.driver.clone().map(Into::into),
-        device: args.device.clone(),
-        timeout: args.timeout,
-        validate: args.validate,
-        screenshots: args.screenshots.clone().map(Into::into),
-        endless_waits: model.endless_waits(),
-        sufficient_waits: model.sufficient_waits(),
+struct Outcome {
+    model: Model,
+    report: Report,
+    replayed: Replayed,
+}
+
+/// Replays a trace that was opened quickly. If that turns out to be damaged, it is opened again and replayed as far as
+/// it is sound.
+fn outcome(args: &Args, judging: &Options, trace: &mut Trace) -> Result<Outcome> {
+    let attempt = |trace: &Trace| {
+        let options = replayer::Options {
+            trace: args.file.clone().into(),
+            driver: args.driver.clone().map(Into::into),
+            device: args.device.clone(),
+            timeout: args.timeout,
+            validate: args.validate,
+            screenshots: args.screenshots.clone().map(Into::into),
+            probe: false,
+            is_damaged: trace.summary().damage.is_some(),
+        };
+        if args.repeat.get() == 1 {
+            once(args, judging, trace, &options)
+        } else {
+            repeated(args, judging, trace, &options)
+        }
     };
-    let mut worker = Command::new(std::env::current_exe().context("cannot find vkqtrace's own file")?);
-    worker.arg(WORKER);
+    let first = attempt(trace);
+    let saw_every_blob = trace.summary().damage.is_none() && first.as_ref().is_ok_and(|it| it.replayed.error.is_none());
+    if saw_every_blob || trace.blobs_are_sound() {
+        return first;
+    }
+    *trace = input::open(&args.file)?;
+    attempt(trace)
+}
+
+/// The model is built, and the captured results are checked, while the worker runs.
+fn once(args: &Args, judging: &Options, trace: &Trace, options: &replayer::Options) -> Result<Outcome> {
+    let mut replay = Replay::start(worker::command()?, options)?;
+    let model = input::model(&args.file, trace)?;
+    replay.set_waits(&worker::waits(&model))?;
+    let captured = Captured::new(&model);
     let mut progress = Progress::new("replaying", trace.summary().calls);
-    let mut replayed = replayer::replay(worker, &options, |call| progress.set(call))?;
-    drop(progress);
+    let replayed = noted(args, trace, replay.watch(|call| progress.set(call))?.0);
+    let report = captured.judge(&replayed, judging);
+    Ok(Outcome { model, report, replayed })
+}
+
+fn repeated(args: &Args, judging: &Options, trace: &Trace, options: &replayer::Options) -> Result<Outcome> {
+    let model = input::model(&args.file, trace)?;
+    let mut repeats = Repeats::new(&model, judging);
+    for _ in 0..args.repeat.get() {
+        let progress = Progress::new("replaying", trace.summary().calls);
+        repeats.add(noted(args, trace, worker::run(worker::command()?, options, &model, progress)?.0));
+    }
+    let (report, replayed) = repeats.finish().context("there was no replay")?;
+    Ok(Outcome { model, report, replayed })
+}
+
+fn noted(args: &Args, trace: &Trace, mut replayed: Replayed) -> Replayed {
     if args.screenshots.is_some() && trace.summary().frames == 0 {
         replayed.notes.push("the program presented no frame, so there are no screenshots".into());
     }
-    Ok(replayed)
+    replayed
 }

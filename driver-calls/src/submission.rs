@@ -7,6 +7,8 @@ use trace_format::api::cmd;
 use trace_format::native::{chained, slice};
 use trace_format::progress::{Progress, SemaphoreOp, Ticket};
 
+use crate::snapshot::Plan;
+
 /// One batch.
 pub struct Batch {
     /// What it waits for.
@@ -100,6 +102,11 @@ impl Submission {
         vk::Queue::from_raw(self.words[0])
     }
 
+    /// Its fence, if it has one.
+    pub fn fence(&self) -> Option<vk::Fence> {
+        Some(vk::Fence::from_raw(self.words[3])).filter(|fence| !fence.is_null())
+    }
+
     /// Tells `progress` of it, and returns the ticket of each batch.
     pub fn enter(&self, progress: &mut Progress) -> Vec<Ticket> {
         let [queue, .., fence] = self.words;
@@ -110,8 +117,10 @@ impl Submission {
         tickets
     }
 
-    /// Calls `submit` with the arguments of the same submission, with these command buffers added. They are in order.
-    pub fn with_insertions(&self, insertions: &[Insertion], submit: impl FnOnce(&[u64]) -> u64) -> u64 {
+    /// Calls `submit` with the arguments of the same submission, with what `plan` adds.
+    pub fn with_plan(&self, plan: &Plan, submit: impl FnOnce(&[u64]) -> u64) -> u64 {
+        let ([queue, count, first, fence], insertions) = (self.words, &plan.insertions);
+        let fence = plan.fence.map_or(fence, vk::Fence::as_raw);
         fn insert<T: Copy>(
             list: &[T],
             batch: usize,
@@ -130,7 +139,7 @@ impl Submission {
         macro_rules! rebuild {
             ($info:ty, $pointer:ident, $count:ident, $make:expr) => {{
                 // SAFETY: the promise made to `read`.
-                let mut infos = unsafe { slice(self.words[2] as *const $info, self.words[1] as u32) }.to_vec();
+                let mut infos = unsafe { slice(first as *const $info, count as u32) }.to_vec();
                 let mut lists = Vec::new();
                 for (batch, info) in infos.iter_mut().enumerate() {
                     // SAFETY: likewise.
@@ -138,11 +147,11 @@ impl Submission {
                     (info.$pointer, info.$count) = (list.as_ptr(), list.len() as u32);
                     lists.push(list);
                 }
-                submit(&[self.words[0], self.words[1], infos.as_ptr() as u64, self.words[3]])
+                submit(&[queue, count, infos.as_ptr() as u64, fence])
             }};
         }
         match self.command {
-            _ if insertions.is_empty() => submit(&self.words),
+            _ if insertions.is_empty() => submit(&[queue, count, first, fence]),
             cmd::QueueSubmit => rebuild!(vk::SubmitInfo, p_command_buffers, command_buffer_count, |added| added),
             _ => rebuild!(vk::SubmitInfo2, p_command_buffer_infos, command_buffer_info_count, |added| {
                 vk::CommandBufferSubmitInfo::default().command_buffer(added)

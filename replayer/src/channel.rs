@@ -2,7 +2,9 @@
 
 use std::fs::File;
 use std::io::{self, Read, Write};
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::os::unix::fs::FileExt;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use memmap2::MmapRaw;
 use serde::{Deserialize, Serialize};
@@ -11,7 +13,7 @@ use trace_format::container::{MAX_RECORD, pack, unpack};
 use trace_format::execution::Execution;
 use trace_format::records::{Device, Readback, ReplayError};
 
-use crate::Options;
+use crate::{Options, Waits};
 
 /// From the worker.
 #[derive(Serialize, Deserialize)]
@@ -46,31 +48,50 @@ impl Message {
 }
 
 /// Bytes of the shared file before the options.
-const WORDS: usize = 16;
+const WORDS: usize = 24;
 /// Bits of the running call's word that hold its command's id.
 const COMMAND_BITS: u32 = 12;
 
-/// The shared file: the running call, a count of signs of life, and the options.
-pub struct Shared(MmapRaw);
+/// The shared file: the running call, a count of signs of life, the length of the waits, the options, and the waits.
+pub struct Shared(MmapRaw, File);
 
 impl Shared {
-    /// Fills `file` for a worker, which may be to probe.
-    pub fn create(mut file: &File, options: &Options, probe: bool) -> io::Result<Shared> {
-        file.write_all(&[&[0; WORDS], &pack(&(options, probe))[..]].concat())?;
-        MmapRaw::map_raw(file).map(Shared)
+    /// Fills `file` for a worker.
+    pub fn create(mut file: File, options: &Options) -> io::Result<Shared> {
+        file.write_all(&[&[0; WORDS], &pack(options)[..]].concat())?;
+        Ok(Shared(MmapRaw::map_raw(&file)?, file))
     }
 
     /// In the worker.
-    pub fn open(file: &File) -> Option<(Shared, (Options, bool))> {
-        let map = MmapRaw::map_raw(file).ok().filter(|map| map.len() > WORDS)?;
+    pub fn open(file: File) -> Option<(Shared, Options)> {
+        let map = MmapRaw::map_raw(&file).ok().filter(|map| map.len() > WORDS)?;
         // SAFETY: nobody changes the bytes after the words.
         let options = unpack(unsafe { std::slice::from_raw_parts(map.as_ptr().add(WORDS), map.len() - WORDS) })?;
-        Some((Shared(map), options))
+        Some((Shared(map, file), options))
+    }
+
+    /// Hands the waits to a worker that may already be running.
+    pub fn set_waits(&self, waits: &Waits) -> io::Result<()> {
+        let bytes = pack(waits);
+        self.1.write_all_at(&bytes, self.0.len() as u64)?;
+        self.word(2).store(bytes.len() as u64, Release);
+        Ok(())
+    }
+
+    /// In the worker: blocks until they have come.
+    pub fn waits(&self) -> Option<Waits> {
+        while self.word(2).load(Acquire) == 0 {
+            std::thread::sleep(std::time::Duration::from_micros(200));
+        }
+        let len = self.word(2).load(Acquire);
+        let mut bytes = vec![0; len as usize];
+        self.1.read_exact_at(&mut bytes, self.1.metadata().ok()?.len() - len).ok()?;
+        unpack(&bytes)
     }
 
     #[inline(always)]
     fn word(&self, index: usize) -> &AtomicU64 {
-        // SAFETY: the mapping is aligned, and starts with two words that are only used as atomics.
+        // SAFETY: the mapping is aligned, and starts with three words that are only used as atomics.
         unsafe { AtomicU64::from_ptr(self.0.as_mut_ptr().cast::<u64>().add(index)) }
     }
 

@@ -1,6 +1,6 @@
 //! Runs a trace on a Vulkan device.
 //!
-//! [`replay`] starts a worker process and watches it, so that a driver's crash or hang becomes a report. In the worker,
+//! A [`Replay`] starts a worker process and watches it, so that a driver's crash or hang becomes a report. In the worker,
 //! `player` goes through the trace, and hands each call to the `device` that it belongs to.
 
 mod channel;
@@ -22,7 +22,7 @@ use serde::{Deserialize, Serialize};
 
 pub use os::tether;
 pub use post_mortem::explain;
-pub use watchdog::{Failure, probe, replay};
+pub use watchdog::{Failure, Replay};
 pub use worker::work;
 
 /// The status with which a worker must exit if its own memory runs out.
@@ -43,8 +43,17 @@ pub struct Options {
     pub validate: bool,
     /// The folder for a picture of each presented frame.
     pub screenshots: Option<OsString>,
-    /// The gets and copies whose WAIT could never end, by call number. They run without it.
-    pub endless_waits: BTreeSet<u64>,
-    /// The gets whose WAIT is all the waiting that they need, by call number.
-    pub sufficient_waits: BTreeSet<u64>,
+    /// Whether to count the work of each draw and dispatch in place of the program's own queries.
+    pub probe: bool,
+    /// Whether the trace is known to be damaged. If not, a corrupt blob is an error where the replay comes to it.
+    pub is_damaged: bool,
+}
+
+/// What the query model says of the reads that have WAIT, by call number.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Waits {
+    /// The gets and copies whose WAIT could never end. They run without it.
+    pub endless: BTreeSet<u64>,
+    /// The gets whose WAIT is all the waiting that they need.
+    pub sufficient: BTreeSet<u64>,
 }

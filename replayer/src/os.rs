@@ -3,7 +3,7 @@
 use std::ffi::CStr;
 use std::fs::File;
 use std::io;
-use std::os::fd::{AsFd, FromRawFd};
+use std::os::fd::{AsFd, AsRawFd, FromRawFd};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, ExitStatus};
 
@@ -16,6 +16,12 @@ pub fn anonymous_file() -> io::Result<File> {
             descriptor => Ok(File::from_raw_fd(descriptor)),
         }
     }
+}
+
+/// Lets a pipe hold `bytes`, and returns whether it does.
+pub fn widen(pipe: &impl AsFd, bytes: usize) -> bool {
+    // SAFETY: the descriptor is open, and the request takes a number.
+    unsafe { libc::fcntl(pipe.as_fd().as_raw_fd(), libc::F_SETPIPE_SZ, bytes as libc::c_int) >= 0 }
 }
 
 /// Gives the process a group of its own, and has it die with the thread that starts it.

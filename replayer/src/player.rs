@@ -1,5 +1,6 @@
 //! Goes through a trace, and hands each event to the device that it belongs to.
 
+use std::cell::OnceCell;
 use std::ffi::CStr;
 
 use ash::vk;
@@ -9,11 +10,11 @@ use rustc_hash::FxHashMap;
 use trace_format::api::{Enum, cmd, handle};
 use trace_format::{Call, Decoded, Event, Reader, Trace, records};
 
-use crate::Options;
 use crate::channel::Outlet;
 use crate::device::{Actions, Device, Shortcuts, Step, Survey};
 use crate::loader::Loader;
 use crate::stop::{Result, bad_trace};
+use crate::{Options, Waits};
 
 /// What all the devices of a replay share.
 pub struct Host {
@@ -25,6 +26,7 @@ pub struct Host {
     pub outlet: &'static Outlet,
     /// Only in a probing replay.
     pub survey: Option<Survey>,
+    waits: OnceCell<Waits>,
 }
 
 impl Host {
@@ -39,7 +41,12 @@ impl Host {
         let find =
             |name: &CStr| unsafe { loader.entry.get_instance_proc_addr(loader.instance.handle(), name.as_ptr()) };
         let table = Table::load(|command, name| if command.is_device_level() { None } else { find(name) });
-        Host { loader, table, physical, offer, options, outlet, survey: None }
+        Host { loader, table, physical, offer, options, outlet, survey: None, waits: OnceCell::new() }
+    }
+
+    /// The model is built while the driver starts, so the first read of a query may have to wait for this.
+    pub fn waits(&self) -> &Waits {
+        self.waits.get_or_init(|| self.outlet.shared.waits().expect("the watchdog wrote them"))
     }
 
     /// Describes the replay device as `info` created it, under the captured `handle`.

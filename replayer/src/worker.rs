@@ -15,16 +15,16 @@ use crate::player::{Host, Player};
 use crate::stop::{Result, Stop, bad_trace, unsupported};
 use crate::{Options, os, validation};
 
-/// The whole of a worker process. It returns only if [`crate::replay`] did not start the process.
+/// The whole of a worker process. It returns only if a [`crate::Replay`] did not start the process.
 pub fn work() {
     let Ok((input, pipe)) = os::take_streams() else { return };
-    let Some((shared, (options, probe))) = Shared::open(&input) else { return };
+    let Some((shared, options)) = Shared::open(input) else { return };
     let outlet: &'static Outlet = Box::leak(Box::new(Outlet { shared, pipe: Mutex::new(pipe) }));
     // A fault of ours is no driver's crash.
     std::panic::set_hook(Box::new(move |panic| {
         end(outlet, Some(at_running_call(outlet, bad_trace(format!("vkqtrace itself failed: {panic}")))))
     }));
-    end(outlet, run(outlet, options, probe).err())
+    end(outlet, run(outlet, options).err())
 }
 
 fn end(outlet: &Outlet, error: Option<ReplayError>) -> ! {
@@ -69,11 +69,12 @@ fn open_host(outlet: &'static Outlet, options: Options) -> Result<Host> {
     Ok(Host::new(loader, physical, offer, options, outlet))
 }
 
-fn run(outlet: &'static Outlet, options: Options, probe: bool) -> std::result::Result<(), ReplayError> {
+fn run(outlet: &'static Outlet, options: Options) -> std::result::Result<(), ReplayError> {
     let stopped = |stop| at_running_call(outlet, stop);
     let mut host = open_host(outlet, options).map_err(stopped)?;
-    let trace = unwatched(outlet, || Trace::open(&host.options.trace)).map_err(|error| stopped(error.into()))?;
-    host.survey = probe.then(|| unwatched(outlet, || Survey::of(&trace))).transpose().map_err(stopped)?;
+    let open = if host.options.is_damaged { Trace::open } else { Trace::open_quickly };
+    let trace = unwatched(outlet, || open(host.options.trace.clone())).map_err(|error| stopped(error.into()))?;
+    host.survey = host.options.probe.then(|| unwatched(outlet, || Survey::of(&trace))).transpose().map_err(stopped)?;
     let here = host.describe_plainly();
     let mut adapter = None;
     // A device can do all that it did at capture, and the check is a whole pass over the trace.

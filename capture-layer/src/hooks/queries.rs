@@ -57,7 +57,6 @@ unsafe fn copy(device: &Device, call: &mut Call) -> u64 {
     })
 }
 
-/// Secondaries with copies are executed one at a time, so that each execution's snapshots can be set aside.
 unsafe fn execute(device: &Device, call: &mut Call) -> u64 {
     let (primary, secondaries) = (call.args[0], list::<vk::CommandBuffer>(call.args[2], call.args[1]));
     let has_copies = device.with(|state| {
@@ -67,7 +66,7 @@ unsafe fn execute(device: &Device, call: &mut Call) -> u64 {
             .flat_map(|it| it.writes.clone());
         let writes: Vec<_> = writes.collect();
         state.command_buffers.entry(primary).and_modify(|commands| commands.writes.extend(writes));
-        secondaries.iter().any(|secondary| state.copies.has_copies(*secondary))
+        state.copies.has_copies(secondaries)
     });
     if has_copies != Some(true) {
         return call.forward();

@@ -2,7 +2,6 @@
 //! before the program may see it.
 
 use ash::vk::{self, Handle};
-use driver_calls::snapshot::Plan;
 use driver_calls::submission::Submission;
 use trace_format::container::{Expect, Lane};
 use trace_format::native::{chained, slice};
@@ -23,9 +22,15 @@ hooks! {
         state.progress.semaphore_created(handle, timeline.map(|it| it.initial_value));
     }),
     DestroySemaphore => |device, call| destroyed(device, call, |state, handle| state.progress.semaphore_created(handle, None)),
-    DestroyFence => |device, call| destroyed(device, call, |state, handle| state.progress.fence_cleared(handle)),
+    DestroyFence => |device, call| destroyed(device, call, |state, handle| clear_fence(state, handle)),
     ResetFences => |device, call| before(device, call, |state, call| {
-        list::<u64>(call.args[2], call.args[1]).iter().for_each(|fence| state.progress.fence_cleared(*fence));
+        list::<u64>(call.args[2], call.args[1]).iter().for_each(|fence| clear_fence(state, *fence));
+    }),
+    GetFenceFdKHR => |device, call| before(device, call, |state, call| {
+        state.copies.release_fence(at::<vk::FenceGetFdInfoKHR>(call.args[1]).fence);
+    }),
+    ImportFenceFdKHR => |device, call| before(device, call, |state, call| {
+        state.copies.release_fence(at::<vk::ImportFenceFdInfoKHR>(call.args[1]).fence);
     }),
 
     QueueSubmit | QueueSubmit2 | QueueBindSparse => |device, call| submit(device, call),
@@ -61,6 +66,11 @@ hooks! {
         }
         result
     },
+}
+
+unsafe fn clear_fence(state: &mut State, fence: u64) {
+    state.copies.release_fence(Handle::from_raw(fence));
+    state.progress.fence_cleared(fence);
 }
 
 /// Makes a wait or a poll, and if it succeeded, takes in what `learn` says that it proves.
@@ -99,11 +109,10 @@ unsafe fn submit(device: &Device, call: &mut Call) -> u64 {
         }
         plan
     });
-    let Plan { count, insertions, fence } = plan.unwrap_or_default();
-    let result = call.record(|call| (submission.with_insertions(&insertions, |args| call.invoke(args)), None));
-    if count > 0 {
-        let fenced = result == 0 && (fence.is_null() || device.functions.queue_submit(queue, &[], fence).is_ok());
-        device.with(|state| state.copies.submitted(queue, fenced));
+    let plan = plan.unwrap_or_default();
+    let result = call.record(|call| (submission.with_plan(&plan, |args| call.invoke(args)), None));
+    if plan.count > 0 {
+        device.with(|state| state.copies.submitted(queue, result == 0));
     }
     result
 }

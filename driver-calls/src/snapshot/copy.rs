@@ -52,8 +52,29 @@ struct Execution {
     landings: Vec<Landing>,
     /// How many of the landings, and how many copies, were handed over.
     collected: (usize, u32),
-    fence: vk::Fence,
-    fence_is_submitted: bool,
+    end: End,
+    is_submitted: bool,
+}
+
+/// What tells that an execution is over. A fence also tells it of those before it on the queue.
+#[derive(Clone, Copy, PartialEq)]
+enum End {
+    /// The tool's fence, in a submission that had none.
+    Own(vk::Fence),
+    /// The submission's own fence, which spares the queue another submission.
+    Borrowed(vk::Fence),
+    /// That fence was signalled when the program took it back.
+    Reached,
+    Unknown,
+}
+
+impl End {
+    fn fence(self) -> Option<vk::Fence> {
+        match self {
+            End::Own(fence) | End::Borrowed(fence) => Some(fence),
+            End::Reached | End::Unknown => None,
+        }
+    }
 }
 
 /// What a submission needs so that its copies are snapshotted.
@@ -61,10 +82,10 @@ struct Execution {
 pub struct Plan {
     /// How many copies it executes.
     pub count: u32,
-    /// The command buffers to add to it.
+    /// The command buffers to add to it, in order.
     pub insertions: Vec<Insertion>,
-    /// The fence to submit after it, if it is not null.
-    pub fence: vk::Fence,
+    /// The fence that it is to have.
+    pub fence: Option<vk::Fence>,
 }
 
 /// The copies of one device.
@@ -162,9 +183,10 @@ impl Copies {
         self.recorded.entry(commands).or_default().push(copy);
     }
 
-    /// Whether `commands` holds any copy.
-    pub fn has_copies(&self, commands: vk::CommandBuffer) -> bool {
-        self.recorded.contains_key(&commands)
+    /// Whether any of `secondaries` holds a copy. They are then to be executed one at a time, each followed by
+    /// [`Self::executed`], so that each execution's snapshots can be set aside.
+    pub fn has_copies(&self, secondaries: &[vk::CommandBuffer]) -> bool {
+        secondaries.iter().any(|commands| self.recorded.contains_key(commands))
     }
 
     /// Moves each window's contents to a buffer at an offset, and restores its canary. Then it sets the first word of
@@ -252,13 +274,14 @@ impl Copies {
         if groups.is_empty() {
             return Plan::default();
         }
-        let fence = self.spares.fence(&self.device);
-        let mut plan = Plan { fence: fence.unwrap_or_default(), ..Plan::default() };
+        let theirs = submission.fence();
+        let end = theirs.map_or_else(|| self.spares.fence(&self.device).map(End::Own), |it| Ok(End::Borrowed(it)));
+        let mut plan = Plan { fence: end.ok().and_then(End::fence), ..Plan::default() };
         let mut landings = Vec::new();
         for (batch, at, mut copies) in groups {
             let mover = match submission.batches[batch].fixed {
                 true => Err("it was submitted to a device group".into()),
-                false => fence.and_then(|_| self.mover(family, &copies)).map_err(no_memory),
+                false => end.and_then(|_| self.mover(family, &copies)).map_err(no_memory),
             };
             let mover = mover.unwrap_or_else(|reason| {
                 copies.fill(Err(reason));
@@ -268,18 +291,28 @@ impl Copies {
             plan.count += copies.len() as u32;
             landings.push(Landing { copies, mover });
         }
-        let execution =
-            Execution { id, family, landings, collected: (0, 0), fence: plan.fence, fence_is_submitted: false };
+        let end = end.unwrap_or(End::Unknown);
+        let execution = Execution { id, family, landings, collected: (0, 0), end, is_submitted: false };
         self.executions.entry(submission.queue()).or_default().push_back(execution);
         plan
     }
 
-    /// Says whether the planned submission, and the plan's fence after it, went to `queue`.
+    /// Says whether the planned submission went to `queue`.
     pub fn submitted(&mut self, queue: vk::Queue, succeeded: bool) {
         let executions = self.executions.entry(queue).or_default();
         match executions.back_mut() {
-            Some(last) if succeeded => last.fence_is_submitted = true,
+            Some(last) if succeeded => last.is_submitted = true,
             _ => drop(executions.pop_back()),
+        }
+    }
+
+    /// The program is about to reset, destroy, export or replace a fence of its own.
+    ///
+    /// # Safety
+    /// See the module.
+    pub unsafe fn release_fence(&mut self, fence: vk::Fence) {
+        for execution in self.executions.values_mut().flatten().filter(|it| it.end == End::Borrowed(fence)) {
+            execution.end = if self.device.get_fence_status(fence) == Ok(true) { End::Reached } else { End::Unknown };
         }
     }
 
@@ -298,17 +331,21 @@ impl Copies {
     pub unsafe fn collect(&mut self, mut take: impl FnMut(u64, u32, Snapshot)) {
         let mut done = Vec::new();
         for executions in self.executions.values_mut() {
-            let is_signalled = |fence| fence == vk::Fence::null() || self.device.get_fence_status(fence) == Ok(true);
-            while executions.front().is_some_and(|first| first.fence_is_submitted && is_signalled(first.fence)) {
-                done.extend(executions.pop_front());
+            let mut over = 0;
+            for (index, execution) in executions.iter().enumerate().take_while(|(_, it)| it.is_submitted) {
+                match execution.end.fence() {
+                    Some(fence) if self.device.get_fence_status(fence) != Ok(true) => break,
+                    None if execution.end == End::Unknown => {}
+                    _ => over = index + 1,
+                }
             }
+            done.extend(executions.drain(..over));
         }
         done.iter_mut().for_each(|execution| _ = execution.hand_over(true, &mut take));
         self.hand_over(take);
-        for Execution { family, landings, fence, .. } in done {
-            if fence != vk::Fence::null() {
-                self.spares.give_back(family, landings.iter().filter_map(|it| Some(it.mover.as_ref()?.0)), fence);
-            }
+        for Execution { family, landings, end, .. } in done {
+            let own = if let End::Own(fence) = end { Some(fence) } else { None };
+            self.spares.give_back(family, landings.iter().filter_map(|it| Some(it.mover.as_ref()?.0)), own);
             for Landing { copies, mover } in landings {
                 self.release(copies);
                 mover.into_iter().for_each(|(_, buffer)| self.buffers.give_back(buffer));
@@ -321,9 +358,8 @@ impl Copies {
     /// # Safety
     /// See the module. Nothing else is called afterwards.
     pub unsafe fn destroy(&mut self) {
-        let pending =
-            self.executions.values().flatten().filter(|it| it.fence_is_submitted && it.fence != vk::Fence::null());
-        let fences: Vec<_> = pending.map(|it| it.fence).collect();
+        let pending = self.executions.values().flatten().filter(|it| it.is_submitted);
+        let fences: Vec<_> = pending.filter_map(|it| it.end.fence()).collect();
         if fences.is_empty() || self.device.wait_for_fences(&fences, true, 1_000_000_000) != Err(vk::Result::TIMEOUT) {
             self.spares.destroy(&self.device);
             self.buffers.destroy(&self.device);
@@ -339,7 +375,7 @@ impl Execution {
                 Some((_, buffer)) if buffer.first_word() == 0 && finished => &[],
                 Some((_, buffer)) if buffer.first_word() == 0 => return false,
                 Some((_, buffer)) => &buffer.bytes()[MARKER as usize..],
-                None if !self.fence_is_submitted => return false,
+                None if !self.is_submitted => return false,
                 None => &[],
             };
             for copy in copies {

@@ -64,11 +64,14 @@ impl Get {
     pub unsafe fn deliver(&self, to: *mut u8) {
         let (bytes, is_wide) =
             (&self.bytes()[LEAD..][..self.size as usize], self.request.flags.contains(Flags::TYPE_64));
-        let is_written =
-            |index: usize| bytes.chunks(4).nth(index).is_some_and(|word| word != &CANARY_BYTES[..word.len()]);
+        let is_written = |word: &[u8]| word != &CANARY_BYTES[..word.len()];
+        if !bytemuck::cast_slice::<_, u32>(&self.words)[LEAD / 4..][..bytes.len().div_ceil(4)].contains(&CANARY) {
+            // SAFETY: the bytes lie within `dataSize`.
+            return unsafe { to.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
+        }
         for (index, word) in bytes.chunks(4).enumerate() {
             // The low half of a timestamp is the canary once in four billion times, and then the high half tells.
-            if is_written(index) || (is_wide && is_written(index | 1)) {
+            if is_written(word) || (is_wide && bytes.chunks(4).nth(index | 1).is_some_and(is_written)) {
                 // SAFETY: the word lies within `dataSize`.
                 unsafe { to.add(4 * index).copy_from_nonoverlapping(word.as_ptr(), word.len()) };
             }

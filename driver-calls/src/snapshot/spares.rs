@@ -68,9 +68,14 @@ impl Spares {
     }
 
     /// Takes back what the device is done with.
-    pub fn give_back(&mut self, family: u32, commands: impl Iterator<Item = vk::CommandBuffer>, fence: vk::Fence) {
+    pub fn give_back(
+        &mut self,
+        family: u32,
+        commands: impl Iterator<Item = vk::CommandBuffer>,
+        fence: Option<vk::Fence>,
+    ) {
         self.pools.entry(family).and_modify(|(_, free)| free.extend(commands));
-        self.free_fences.push(fence);
+        self.free_fences.extend(fence);
     }
 
     /// Destroys them.

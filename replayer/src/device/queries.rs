@@ -155,9 +155,8 @@ unsafe fn create(device: &mut Device, step: &mut Step) -> Result {
 }
 
 /// Takes WAIT out of a call that would never end with it. Its results are then not what the program asked for.
-fn without_wait(device: &Device, step: &mut Step, flags: &'static str) -> bool {
-    let endless = device.host.options.endless_waits.contains(&step.call.number);
-    if endless {
+fn without_wait(device: &Device, step: &mut Step, flags: &'static str) {
+    if device.host.waits().endless.contains(&step.call.number) {
         let value = step.args.args().field(flags).u32() & !Flags::WAIT.as_raw();
         step.set(value.into(), |args| args.field(flags));
         let (call, name) = (step.call.number, step.call.command.name);
@@ -166,7 +165,6 @@ fn without_wait(device: &Device, step: &mut Step, flags: &'static str) -> bool {
             .outlet
             .note(format!("call {call}, {name}, waits for a query that nothing issues, so it was run without WAIT"));
     }
-    endless
 }
 
 fn send(outlet: &Outlet, tracing: &mut Tracing, readback: Readback) {
@@ -195,7 +193,7 @@ unsafe fn get(device: &mut Device, step: &mut Step) -> Result {
                 Ok((enough, get.snapshot(result)))
             };
             // Where WAIT suffices, waiting is the driver's job, and a driver that skips it must show.
-            if expect.answered && !device.host.options.sufficient_waits.contains(&step.call.number) {
+            if expect.answered && !device.host.waits().sufficient.contains(&step.call.number) {
                 device.settle(|device| Ok(ask(device)?.0))?;
             }
             ask(device)?.1
@@ -232,7 +230,7 @@ unsafe fn execute(device: &mut Device, step: &mut Step) -> Result {
     let primary = step.word(0);
     let secondaries: Vec<_> =
         step.args.args().field("pCommandBuffers").items().map(|it| vk::CommandBuffer::from_raw(it.u64())).collect();
-    if !secondaries.iter().any(|secondary| device.copies.has_copies(*secondary)) {
+    if !device.copies.has_copies(&secondaries) {
         return device.invoke(step);
     }
     for secondary in secondaries {

@@ -103,7 +103,7 @@ impl Device {
         let fence = self.swapchains.camera.0.fence(&functions)?;
         functions.queue_submit(queue, &[], fence)?;
         functions.wait_for_fences(&[fence], true, u64::MAX)?;
-        self.swapchains.camera.0.give_back(family, [commands].into_iter(), fence);
+        self.swapchains.camera.0.give_back(family, [commands].into_iter(), Some(fence));
 
         let rgb = to_rgb(block.bytes(0, size as usize), texel, channels);
         functions.destroy_buffer(buffer, None);

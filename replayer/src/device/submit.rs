@@ -184,7 +184,7 @@ impl Device {
         self.queries.planned(id, piece.call, plan.count);
         self.plan_probes(piece.call, &submission, &mut plan.insertions)?;
         let mut result = Ok(0);
-        submission.with_insertions(&plan.insertions, |words| {
+        submission.with_plan(&plan, |words| {
             result = self.call(piece.command, words);
             0
         });
@@ -192,9 +192,6 @@ impl Device {
         submission.enter(&mut self.progress);
         self.probes_submitted(queue)?;
         if plan.count > 0 {
-            if !plan.fence.is_null() {
-                self.functions.queue_submit(queue, &[], plan.fence)?;
-            }
             self.copies.submitted(queue, true);
         }
         Ok(())

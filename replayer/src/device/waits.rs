@@ -109,6 +109,7 @@ unsafe fn forget_fences(device: &mut Device, fences: View) -> Result {
         if device.progress.fence_is_submitted(fence) && !device.functions.get_fence_status(Handle::from_raw(fence))? {
             device.wait_until(true, |device| Ok(device.functions.get_fence_status(Handle::from_raw(fence))?))?;
         }
+        device.copies.release_fence(Handle::from_raw(fence));
         device.progress.fence_cleared(fence);
     }
     Ok(())

@@ -219,7 +219,7 @@ impl Device {
                 && let Some(mut run) = pending.pop_front()
             {
                 run.counted().chunks(BATCH).for_each(|part| self.host.outlet.send(Message::Counted(part.to_vec())));
-                probing.spares.give_back(run.family, run.commands.into_iter(), run.fence);
+                probing.spares.give_back(run.family, run.commands.into_iter(), Some(run.fence));
                 run.landings.into_iter().for_each(|(_, landing)| probing.buffers.give_back(landing));
             }
         }
