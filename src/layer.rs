@@ -2,7 +2,7 @@
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, Write};
-use std::os::fd::{AsRawFd, FromRawFd};
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
@@ -39,12 +39,7 @@ fn check_loadable(file: &File) -> io::Result<()> {
 
 /// Makes `path` a link to a copy of the library in this process's memory.
 fn link_to_memory(path: &Path) -> io::Result<File> {
-    // SAFETY: the name is terminated, and what the call returns is a new descriptor.
-    let mut file = match unsafe { libc::memfd_create(c"vkqtrace-layer".as_ptr(), libc::MFD_CLOEXEC) } {
-        ..0 => return Err(io::Error::last_os_error()),
-        // SAFETY: nothing else owns it.
-        raw => unsafe { File::from_raw_fd(raw) },
-    };
+    let mut file = replayer::anonymous_file()?;
     file.write_all(LIBRARY)?;
     check_loadable(&file)?;
     _ = fs::remove_file(path);

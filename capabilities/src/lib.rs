@@ -26,4 +26,4 @@ pub use fit::Fitted;
 pub use images::ImageKind;
 pub use offer::{Family, FormatSupport, NEWEST_VERSION, Offer};
 pub use profile::{ProfileError, decode as decode_text, version_text};
-pub use withheld::{is_idle, is_withheld, reaches_device};
+pub use withheld::{DISPENSABLE, MAX_IMAGES, had_effect, is_idle, is_withheld, reaches_device};

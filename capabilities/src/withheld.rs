@@ -1,5 +1,6 @@
 //! What a replay emulates or leaves out, so that no device needs to have it.
 
+use trace_format::Call;
 use trace_format::api::{Command, Extension, Struct, cmd};
 
 use crate::Offer;
@@ -35,6 +36,17 @@ const EXTENSIONS: &[&str] = &[
     "_global_priority",
     "_pipeline_creation_feedback",
 ];
+
+/// Pointers that a trace does not follow, and that a call does just as well without.
+pub const DISPENSABLE: &[&str] = &["pAllocator", "pInitialData", "pUserData", "pCheckpointMarker"];
+/// The most images that stand in for a swapchain. No window system has more.
+pub const MAX_IMAGES: usize = 64;
+
+/// Whether a call had an effect at capture. One that failed made nothing, unless it was to make several pipelines.
+#[inline]
+pub fn had_effect(call: &Call) -> bool {
+    call.succeeded() || (call.result.is_some() && call.command.makes_several())
+}
 
 /// Whether one of these versions and extensions is one that a replay never enables.
 pub fn is_withheld(owners: &str) -> bool {

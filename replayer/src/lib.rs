@@ -20,7 +20,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-pub use os::tether;
+pub use os::{anonymous_file, tether};
 pub use post_mortem::explain;
 pub use watchdog::{Failure, Replay};
 pub use worker::work;

@@ -110,7 +110,7 @@ pub fn check(trace: &Trace, offer: &Offer) -> Result<Checked, Error> {
         && let Some(event) = reader.next()?
     {
         if let Event::Call(call) = event
-            && (call.succeeded() || (call.result.is_some() && call.command.makes_several()))
+            && crate::had_effect(&call)
             && (adapter.walker.looks_at(call.command) || adapter.unused.may_name(call.command))
         {
             call.decode(&mut decoded)?;

@@ -39,9 +39,6 @@ use crate::stop::{Result, bad_trace, unsupported};
 
 pub use direct::Shortcuts;
 
-/// Pointers that a call does just as well without.
-const DISPENSABLE: &[&str] = &["pAllocator", "pInitialData", "pUserData", "pCheckpointMarker"];
-
 /// The call being replayed.
 pub struct Step<'a> {
     pub call: &'a Call<'a>,
@@ -156,7 +153,8 @@ impl Device {
     /// Replaces captured handles and addresses by the replay's. False if the call is on a pool that was left out.
     #[inline(always)]
     fn link(&mut self, step: &mut Step) -> Result<bool> {
-        let is_needed = |name| !DISPENSABLE.contains(&name) && step.call.command.id != cmd::GetQueryPoolResults;
+        let is_needed =
+            |name| !capabilities::DISPENSABLE.contains(&name) && step.call.command.id != cmd::GetQueryPoolResults;
         if let Some(field) = step.args.opaque_fields().find(|field| is_needed(field.name)) {
             return Err(unsupported(format!("a trace does not hold what {} points to", field.name)));
         }

@@ -1,6 +1,7 @@
 //! Stands in for a swapchain with ordinary images, so that no display is needed and image indices are the captured ones.
 
 use ash::vk::{self, Handle};
+use capabilities::MAX_IMAGES;
 use rustc_hash::FxHashMap;
 use trace_format::View;
 use trace_format::api::handle;
@@ -8,9 +9,6 @@ use trace_format::api::handle;
 use super::screenshot::{Camera, Frame};
 use super::{Device, Step, hooks};
 use crate::stop::{Result, bad_trace};
-
-/// No window system has more images in a swapchain.
-const MAX_IMAGES: usize = 64;
 
 hooks! {
     CreateSwapchainKHR => |device, step| create(device, step.args.args().field("pCreateInfo"), step.args.args().field("pSwapchain")),

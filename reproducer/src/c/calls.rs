@@ -1,7 +1,7 @@
 //! Writes each call as a statement. Most are the call itself; those about the device, memory and windows are not.
 
 use ash::vk;
-use capabilities::is_withheld;
+use capabilities::{DISPENSABLE, MAX_IMAGES, is_withheld};
 use trace_format::api::{Command, Returns, Shape, Ty, cmd, handle};
 use trace_format::container::{Certainty, HostWrite};
 use trace_format::records::LinearImage;
@@ -14,10 +14,6 @@ use super::{Exporter, Refusal};
 const MAX_FAMILIES: u32 = 64;
 /// Runs of zeros are found in blocks of this many bytes.
 const BLOCK: usize = 256;
-/// No window system has more images in a swapchain.
-const MAX_IMAGES: usize = 64;
-/// Pointers that a call does just as well without.
-const DISPENSABLE: &[&str] = &["pAllocator", "pInitialData", "pUserData", "pCheckpointMarker"];
 
 /// Whether a command does anything that the program has to repeat.
 fn is_repeated(command: &Command) -> bool {

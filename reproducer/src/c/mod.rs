@@ -141,8 +141,7 @@ impl Exporter<'_> {
             match &event {
                 Event::Call(call) => {
                     last = (call.number, call.command.name);
-                    // A failed call made nothing, unless it was to make several pipelines.
-                    if call.succeeded() || (call.result.is_some() && call.command.makes_several()) {
+                    if capabilities::had_effect(call) {
                         call.decode(&mut decoded)?;
                         self.objects.observe(call.command, &decoded);
                         written = self.call(call, &mut decoded);

@@ -293,7 +293,7 @@ impl Builder {
         self.now = self.graph.nodes.len() as u32;
         let (uses, needs) = Default::default();
         self.graph.nodes.push(Node { command, frame: call.frame, role: Role::Plain, uses, needs, effects: None });
-        if !(call.succeeded() || (call.result.is_some() && command.makes_several())) {
+        if !capabilities::had_effect(call) {
             return Ok(());
         }
         call.decode(decoded)?;
