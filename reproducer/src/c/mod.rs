@@ -1,12 +1,15 @@
 //! Turns a trace into one C file that repeats its calls and checks its query results.
 //!
-//! `values` writes any argument from the API's tables, `calls` and `waits` write the statements, and `checks` says what
-//! the results must be. The C in `runtime/` does at run time what depends on the device.
+//! `values` writes any argument from the API's tables, `calls` writes the statements with the help of `device`,
+//! `memory` and `waits`, and `checks` says what the results must be. The C in `runtime/` does at run time what
+//! depends on the device.
 
 mod calls;
 mod checks;
 mod data;
 mod declarations;
+mod device;
+mod memory;
 mod text;
 mod values;
 mod waits;

@@ -8,6 +8,7 @@ mod plan;
 mod reduce;
 mod search;
 mod slice;
+mod source;
 mod trial;
 mod waits;
 mod write;
@@ -23,7 +24,8 @@ use trace_format::records::{ErrorKind, ReplayError};
 
 use graph::Graph;
 use plan::Plan;
-use search::{Search, Source};
+use search::Search;
+use source::Source;
 use trial::Outcome;
 pub use trial::{On, Replayer};
 

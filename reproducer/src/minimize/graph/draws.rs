@@ -7,7 +7,6 @@ use ash::vk::{IndexType, PipelineBindPoint as Point, ShaderStageFlags};
 use rustc_hash::{FxHashMap, FxHasher};
 use trace_format::View;
 use trace_format::api::{Command, cmd};
-use trace_format::call::Kind;
 
 use super::descriptors::{self, Descriptor};
 use super::objects::{Facts, bytes};
@@ -76,9 +75,7 @@ fn key(command: &Command, args: View) -> u64 {
 
 impl Builder {
     pub(super) fn set_state(&self, state: &mut State, command: &Command, args: View, own: Effects) {
-        // The newer commands hold the older ones' parameters in one structure.
-        let holder = args.fields().nth(1).map(|(_, it)| it).filter(|it| matches!(it.kind(), Kind::Struct(_)));
-        let args = holder.filter(|_| command.params.len() == 2).unwrap_or(args);
+        let args = super::effects::holder(command, args);
         let named = args.field("pipelineBindPoint").present().map(|it| Point::from_raw(it.u32() as i32));
         let is_anywhere = ["Push", "Descriptor", "Shaders", "Heap", "DeviceMask", "RayTracing"]
             .iter()

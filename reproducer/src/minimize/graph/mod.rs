@@ -6,6 +6,8 @@
 mod commands;
 mod descriptors;
 mod draws;
+mod effects;
+mod host;
 mod objects;
 mod passes;
 mod queues;
