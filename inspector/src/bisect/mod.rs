@@ -109,11 +109,10 @@ pub fn bisect(
     }
     let loss = crate::overview::loss(trace.summary());
     notes.extend(loss.iter().map(ToString::to_string));
-    let driver = |it: &trace_format::records::Device| Driver { name: it.name.clone(), driver: it.driver.clone() };
     Ok(Bisection {
         first,
         policy,
-        drivers: devices.map(|it| it.map(driver).unwrap_or_default()),
+        drivers: devices.map(Driver::of),
         counts: tally,
         errors: [ours, theirs].map(|it| it.error.clone()),
         notes,

@@ -18,6 +18,8 @@ mod reference;
 mod rule;
 mod scoped;
 mod secondary;
+mod table;
+mod vuids;
 
 use trace_format::api::{COMMANDS, Command, cmd};
 use trace_format::{Call, Decoded, Event, Trace};
@@ -27,7 +29,8 @@ use accesses::Accesses;
 use findings::Sink;
 pub use findings::{Finding, KEPT_FOR_A_RULE, Report};
 pub use reference::reference;
-pub use rule::{Rule, Severity};
+pub use rule::Severity;
+pub use table::Rule;
 
 #[derive(Default)]
 struct Linter {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use super::Rule;
-use super::rule::{MICROMAPS, STRUCTURES, STRUCTURES_NV, TO_MEMORY, Vuids, pairs};
+use super::vuids::{MICROMAPS, STRUCTURES, STRUCTURES_NV, TO_MEMORY, Vuids, pairs};
 
 /// The VUIDs of query commands that no rule covers, by reason.
 const UNCHECKED: &[(&str, &[Vuids])] = &[

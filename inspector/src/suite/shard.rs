@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+use twox_hash::XxHash3_64;
 
 pub(super) const MAX_SHARDS: u32 = 4096;
 
@@ -43,18 +43,19 @@ impl Shard {
     /// the order of the names does not matter, and a new name moves few others.
     pub fn take(self, names: &[&str]) -> (Vec<bool>, Part) {
         let mut order: Vec<_> =
-            names.iter().enumerate().map(|(at, name)| (xxh3_64(name.as_bytes()), name, at)).collect();
+            names.iter().enumerate().map(|(at, name)| (XxHash3_64::oneshot(name.as_bytes()), name, at)).collect();
         order.sort_unstable();
         let mut sizes = vec![0; self.of as usize];
         let (even, mut spare) = (names.len() / sizes.len(), names.len() % sizes.len());
         let (mut taken, mut all) = (vec![false; names.len()], 0);
         for (hash, _, at) in order {
             let open = (0..sizes.len()).filter(|&shard| sizes[shard] < even + usize::from(spare > 0));
-            let shard = open.max_by_key(|&shard| xxh3_64_with_seed(&hash.to_le_bytes(), shard as u64)).unwrap_or(0);
+            let shard =
+                open.max_by_key(|&shard| XxHash3_64::oneshot_with_seed(shard as u64, &hash.to_le_bytes())).unwrap_or(0);
             sizes[shard] += 1;
             spare -= usize::from(sizes[shard] > even);
             taken[at] = shard + 1 == self.index as usize;
-            all = xxh3_64_with_seed(&hash.to_le_bytes(), all);
+            all = XxHash3_64::oneshot_with_seed(all, &hash.to_le_bytes());
         }
         (taken, Part { index: self.index, of: self.of, traces: format!("{all:016x}") })
     }
