@@ -59,12 +59,9 @@ pub fn run(args: Args) -> Result<ExitCode> {
     };
     let bisection = inspector::bisect::bisect(&trace, [probe(0)?, probe(1)?], args.policy.forced())
         .with_context(|| format!("cannot read {}", input::shown(&args.file)))?;
-    output::print(|out| {
-        if !args.json {
-            return bisection.write_text(out, &input::shown(&args.file));
-        }
-        serde_json::to_writer_pretty(&mut *out, &bisection)?;
-        writeln!(out)
-    })?;
+    match args.json {
+        true => output::print_json(&bisection)?,
+        false => output::print(|out| bisection.write_text(out, &input::shown(&args.file)))?,
+    }
     Ok(bisection.exit_status().into())
 }

@@ -15,6 +15,20 @@ pub fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> anyhow::Re
     }
 }
 
+/// Whether standard output takes colour: it is a terminal that has some, and `NO_COLOR` is not set. `--help` follows
+/// the same rule.
+pub fn has_colour() -> bool {
+    anstream::AutoStream::choice(&io::stdout()) != anstream::ColorChoice::Never
+}
+
+/// Prints one value as JSON.
+pub fn print_json(value: &impl serde::Serialize) -> anyhow::Result<()> {
+    print(|out| {
+        serde_json::to_writer_pretty(&mut *out, value)?;
+        writeln!(out)
+    })
+}
+
 /// Writes a line to standard error, which `eprintln!` would panic on once it is closed.
 pub fn note(message: impl Display) {
     _ = writeln!(io::stderr(), "vkqtrace: {message}");

@@ -1,6 +1,6 @@
 //! What `replay` and `diff` share: the options for judging, and printing the report.
 
-use std::io::{IsTerminal, Read};
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -73,14 +73,11 @@ impl Args {
 
     /// Prints the report on `trace`, and returns the exit status that goes with it.
     pub fn print(&self, report: &Report, trace: &Path) -> anyhow::Result<ExitCode> {
-        let colour = std::io::stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|it| it.is_empty());
-        output::print(|out| {
-            if self.json {
-                serde_json::to_writer_pretty(&mut *out, report)?;
-                return writeln!(out);
-            }
-            report.write_text(out, TextStyle { trace: &input::shown(trace), colour, all: self.all })
-        })?;
+        let style = TextStyle { trace: &input::shown(trace), colour: output::has_colour(), all: self.all };
+        match self.json {
+            true => output::print_json(report)?,
+            false => output::print(|out| report.write_text(out, style))?,
+        }
         Ok(report.exit_status().into())
     }
 }

@@ -15,3 +15,4 @@ pub mod report;
 pub mod results;
 pub mod suite;
 pub mod text;
+mod tone;

@@ -7,7 +7,7 @@ mod targets;
 mod traces;
 
 use std::fs::File;
-use std::io::{IsTerminal, Read, Write};
+use std::io::{Read, Write};
 use std::num::NonZeroU16;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -85,14 +85,10 @@ pub fn run(args: Args) -> Result<ExitCode> {
         }
         baseline.apply(&mut suite);
     }
-    let colour = std::io::stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|it| it.is_empty());
-    output::print(|out| {
-        if args.report.json {
-            serde_json::to_writer_pretty(&mut *out, &suite)?;
-            return writeln!(out);
-        }
-        suite.write_text(out, colour, args.report.all)
-    })?;
+    match args.report.json {
+        true => output::print_json(&suite)?,
+        false => output::print(|out| suite.write_text(out, output::has_colour(), args.report.all))?,
+    }
     args.files.write_suite(&suite)?;
     Ok(suite.exit_status().into())
 }

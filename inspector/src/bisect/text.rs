@@ -57,7 +57,7 @@ impl Bisection {
             _ if self.exit_status() == 0 => "no draw or dispatch differs",
             _ => "nothing that was compared differs",
         };
-        let policy = if self.policy == Policy::Strict { "strict" } else { "portable" };
+        let policy = self.policy;
         let all = counted(matched + tolerated + mismatch + skipped, "execution");
         writeln!(
             out,

@@ -6,10 +6,11 @@ use std::io::{self, Write};
 use rustc_hash::FxHashMap;
 use trace_format::records::ErrorKind;
 
-use super::{Difference, Driver, Finding, Overall, Report};
+use super::{Difference, Driver, Finding, Report};
 use crate::judge::{Policy, Verdict};
 use crate::layout::Number;
 use crate::text::printable;
+use crate::tone::Tone;
 
 /// Intervals listed one by one.
 const INTERVALS_SHOWN: usize = 5;
@@ -23,18 +24,6 @@ pub struct TextStyle<'a> {
     pub colour: bool,
     /// Whether to show every finding that the report holds, not just the first few of each rule.
     pub all: bool,
-}
-
-impl TextStyle<'_> {
-    fn paint(&self, word: &str, verdict: Verdict) -> String {
-        let code = match verdict {
-            Verdict::Match => 32,
-            Verdict::Tolerated => 36,
-            Verdict::Skipped => 33,
-            Verdict::Mismatch | Verdict::Violation => 31,
-        };
-        if self.colour { format!("\x1b[1;{code}m{word}\x1b[0m") } else { word.to_owned() }
-    }
 }
 
 impl Report {
@@ -72,19 +61,13 @@ impl Report {
         }
         self.repeat.iter().try_for_each(|repeat| repeat.write_text(out, style.all))?;
         self.write_error(out, style)?;
-        let (word, like) = match self.verdict {
-            Overall::Pass => ("PASS", Verdict::Match),
-            Overall::Fail => ("FAIL", Verdict::Mismatch),
-            Overall::Incomplete => ("INCOMPLETE", Verdict::Skipped),
-            Overall::Error => ("ERROR", Verdict::Mismatch),
-        };
-        let policy = if self.policy == Policy::Strict { "strict" } else { "portable" };
+        let ((word, tone), policy) = (self.verdict.headline(), self.policy);
         let super::Counts { matched, tolerated, mismatch, violation, skipped } = self.counts;
         writeln!(
             out,
             "{}  {matched} match, {tolerated} tolerated, {mismatch} mismatch, {violation} violation, {skipped} skipped \
              ({policy} policy)",
-            style.paint(word, like)
+            tone.paint(word, style.colour)
         )
     }
 
@@ -116,7 +99,7 @@ impl Report {
         };
         let call = error.call.map(|call| format!(" at call {call}")).unwrap_or_default();
         let command = error.command.as_ref().map(|name| format!(", {}", printable(name))).unwrap_or_default();
-        writeln!(out, "{} {what}{call}{command}", style.paint("error:", Verdict::Mismatch))?;
+        writeln!(out, "{} {what}{call}{command}", Tone::Bad.paint("error:", style.colour))?;
         error.message.lines().try_for_each(|line| writeln!(out, "      {}", printable(line)))
     }
 
@@ -128,7 +111,7 @@ impl Report {
             Verdict::Mismatch | Verdict::Violation => "FAIL",
         };
         let name = finding.pool_name.as_ref().map(|name| format!(" \"{}\"", printable(name))).unwrap_or_default();
-        let (word, rule) = (style.paint(word, finding.verdict), finding.rule.name);
+        let (word, rule) = (Tone::of_verdict(finding.verdict).paint(word, style.colour), finding.rule.name);
         writeln!(out, "\n{word}  {rule}  {}{name}, query {}", finding.pool, finding.query)?;
         let mut line = |text: String| writeln!(out, "      {}", printable(text.trim_end()));
 
@@ -182,6 +165,15 @@ fn quoted(path: &str) -> String {
     match path.chars().all(|c| c.is_alphanumeric() || "/._-+@".contains(c)) {
         true => path.to_owned(),
         false => format!("'{}'", path.replace('\'', r"'\''")),
+    }
+}
+
+impl Display for Policy {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(match self {
+            Policy::Strict => "strict",
+            Policy::Portable => "portable",
+        })
     }
 }
 

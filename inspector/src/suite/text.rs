@@ -3,8 +3,8 @@
 use std::io::{self, Write};
 
 use super::{Run, Status, Suite};
-use crate::report::Overall;
 use crate::text::printable;
+use crate::tone::Tone;
 
 /// Problems shown for each run, and lines for each problem.
 const SHOWN: usize = 5;
@@ -12,16 +12,6 @@ const SHOWN: usize = 5;
 const ROWS: usize = 40;
 /// A longer name pushes its own row to the right, and no other.
 const NAME_WIDTH: usize = 72;
-
-fn paint(word: &str, status: Status, colour: bool) -> String {
-    let code = match status {
-        Status::Pass => 32,
-        Status::Known => 36,
-        Status::Empty | Status::Incomplete | Status::Unsupported => 33,
-        _ => 31,
-    };
-    if colour { format!("\x1b[1;{code}m{word}\x1b[0m") } else { word.to_owned() }
-}
 
 impl Run {
     /// What is wrong and what is fixed, a line each and safe to print. Without `all`, only the first few new problems.
@@ -59,7 +49,7 @@ impl Suite {
         for run in &self.runs {
             let details = run.details(all);
             if !details.is_empty() {
-                let word = paint(&run.cell().to_uppercase(), run.status, colour);
+                let word = Tone::of_status(run.status).paint(&run.cell().to_uppercase(), colour);
                 writeln!(out, "{word}  {} on {}", printable(&run.trace), columns[run.target])?;
                 details.iter().try_for_each(|line| writeln!(out, "      {line}"))?;
                 writeln!(out)?;
@@ -70,13 +60,8 @@ impl Suite {
         }
         self.write_matrix(out, &columns, colour, all)?;
         self.remarks().iter().try_for_each(|remark| writeln!(out, "note: {}", printable(remark)))?;
-        let (word, like) = match self.verdict {
-            Overall::Pass => ("PASS", Status::Pass),
-            Overall::Fail => ("FAIL", Status::Fail),
-            Overall::Incomplete => ("INCOMPLETE", Status::Incomplete),
-            Overall::Error => ("ERROR", Status::Crash),
-        };
-        writeln!(out, "{}  {}", paint(word, like, colour), self.summary())
+        let (word, tone) = self.verdict.headline();
+        writeln!(out, "{}  {}", tone.paint(word, colour), self.summary())
     }
 
     fn write_matrix(&self, out: &mut dyn Write, columns: &[String], colour: bool, all: bool) -> io::Result<()> {
@@ -89,7 +74,7 @@ impl Suite {
             for ((word, status), column) in cells.into_iter().zip(columns) {
                 let room = column.chars().count().clamp("unsupported".len(), NAME_WIDTH);
                 line += "  ";
-                line += &status.map_or(word.to_owned(), |status| paint(word, status, colour));
+                line += &status.map_or(word.to_owned(), |status| Tone::of_status(status).paint(word, colour));
                 line += &" ".repeat(room.saturating_sub(word.chars().count()));
             }
             writeln!(out, "{}", line.trim_end())

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use maud::{Markup, html};
 use trace_format::Trace;
 
-use super::{filter, grouped};
+use super::{filter, grouped, word};
 use crate::dump::{Excerpt, excerpts};
 use crate::judge::Verdict;
 use crate::layout::Number;
@@ -17,16 +17,6 @@ use crate::text::{printable, quoted};
 const SHOWN: usize = 100;
 /// Values of a slot that fit in its heading.
 const VALUES: usize = 4;
-
-fn word(verdict: Verdict) -> (&'static str, &'static str) {
-    match verdict {
-        Verdict::Match => ("match", "good"),
-        Verdict::Tolerated => ("tolerated", "calm"),
-        Verdict::Skipped => ("skipped", "unsure"),
-        Verdict::Mismatch => ("mismatch", "bad"),
-        Verdict::Violation => ("violation", "bad"),
-    }
-}
 
 pub(super) fn section(report: &Report, trace: &Trace) -> Markup {
     let mut groups: BTreeMap<_, Vec<&Finding>> = BTreeMap::new();

@@ -4,22 +4,14 @@ use std::io::{self, Write};
 
 use maud::{Markup, html};
 
-use super::{counts, filter, grouped, lines, notes, page};
-use crate::suite::{Run, Status, Suite};
-use crate::text::{counted, printable};
+use super::{counts, filter, grouped, notes, page};
+use crate::suite::{Run, Suite};
+use crate::text::{counted, printable, printable_lines};
+use crate::tone::Tone;
 
 /// Rows of the matrix, and problems of one run. The worst come first.
 const ROWS: usize = 2000;
 const PROBLEMS: usize = 20;
-
-fn tone(status: Status) -> &'static str {
-    match status {
-        Status::Pass => "good",
-        Status::Known => "calm",
-        Status::Empty | Status::Incomplete | Status::Unsupported => "unsure",
-        _ => "bad",
-    }
-}
 
 fn has_details(run: &Run) -> bool {
     run.cell() != "pass"
@@ -51,7 +43,7 @@ impl Suite {
                         tr {
                             th { (printable(name)) }
                             @for cell in cells { td { @if let Some(run) = cell {
-                                span.tag.(tone(run.status)) title={ (run.compared) " compared in " (run.seconds) " s" } { (run.cell()) }
+                                span.tag.(Tone::of_status(run.status).class()) title={ (run.compared) " compared in " (run.seconds) " s" } { (run.cell()) }
                             } @else { span.dim { "not run" } } " " } }
                         }
                         @for run in cells.iter().flatten().filter(|run| has_details(run)) {
@@ -76,12 +68,12 @@ fn details(run: &Run, column: &str) -> Markup {
         summary { (printable(column)) ": " (printable(headline.as_deref().unwrap_or("no query result was compared"))) }
         @for problem in problems.iter().take(PROBLEMS) {
             p { @if problem.known { span.tag.calm { "known" } " " } b { (printable(&problem.to_string())) } }
-            pre { (lines(&problem.message)) }
+            pre { (printable_lines(&problem.message)) }
         }
         @if problems.len() > PROBLEMS { p.dim { "And " (problems.len() - PROBLEMS) " more." } }
         @for known in run.fixed.iter().take(PROBLEMS) { p { span.tag.good { "fixed" } " " (printable(&known.to_string())) } }
         (notes(&run.notes))
-        @if !run.log.is_empty() { p.dim { "The replay printed:" } pre { (lines(&run.log)) } }
+        @if !run.log.is_empty() { p.dim { "The replay printed:" } pre { (printable_lines(&run.log)) } }
         p.dim { "To see more: " code { (printable(&run.command)) " --html report.html" } }
     } }
 }

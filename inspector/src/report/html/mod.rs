@@ -13,19 +13,15 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use trace_format::Trace;
 
 use super::{Counts, Driver, Overall, Report};
-use crate::judge::{Charts, Policy};
-use crate::text::printable;
+use crate::judge::{Charts, Verdict};
+use crate::text::{printable, printable_lines};
+use crate::tone::Tone;
 
 /// The page may load nothing at all.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
 
 fn page(out: &mut dyn Write, verdict: Overall, subject: &str, summary: &str, body: Markup) -> io::Result<()> {
-    let (word, tone) = match verdict {
-        Overall::Pass => ("PASS", "good"),
-        Overall::Fail => ("FAIL", "bad"),
-        Overall::Incomplete => ("INCOMPLETE", "unsure"),
-        Overall::Error => ("ERROR", "bad"),
-    };
+    let (word, tone) = verdict.headline();
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -38,7 +34,7 @@ fn page(out: &mut dyn Write, verdict: Overall, subject: &str, summary: &str, bod
             }
             body {
                 header {
-                    h1 { span.verdict.(tone) { (word) } " " (printable(subject)) }
+                    h1 { span.verdict.(tone.class()) { (word) } " " (printable(subject)) }
                     p.dim { (summary) }
                 }
                 main { (body) }
@@ -58,16 +54,29 @@ fn grouped(count: u64) -> String {
     }
 }
 
+/// A verdict's name and its class.
+fn word(verdict: Verdict) -> (&'static str, &'static str) {
+    let name = match verdict {
+        Verdict::Match => "match",
+        Verdict::Tolerated => "tolerated",
+        Verdict::Skipped => "skipped",
+        Verdict::Mismatch => "mismatch",
+        Verdict::Violation => "violation",
+    };
+    (name, Tone::of_verdict(verdict).class())
+}
+
 fn counts(counts: Counts) -> Markup {
     let Counts { matched, tolerated, mismatch, violation, skipped } = counts;
     let all = [
-        (matched, "match", "good"),
-        (tolerated, "tolerated", "calm"),
-        (mismatch, "mismatch", "bad"),
-        (violation, "violation", "bad"),
-        (skipped, "skipped", "unsure"),
+        (matched, Verdict::Match),
+        (tolerated, Verdict::Tolerated),
+        (mismatch, Verdict::Mismatch),
+        (violation, Verdict::Violation),
+        (skipped, Verdict::Skipped),
     ];
-    html! { ul.counts { @for (count, word, tone) in all {
+    html! { ul.counts { @for (count, verdict) in all {
+        @let (word, tone) = word(verdict);
         li.(if count == 0 { "dim" } else { tone }) { b { (grouped(count)) } " " (word) }
     } } }
 }
@@ -96,7 +105,7 @@ fn device(role: &str, class: &str, on: &Driver) -> Markup {
 impl Report {
     /// Writes the page. `trace` is the captured side, and `subject` what the page calls it.
     pub fn write_html(&self, out: &mut dyn Write, subject: &str, trace: &Trace, charts: &Charts) -> io::Result<()> {
-        let policy = if self.policy == Policy::Strict { "strict" } else { "portable" };
+        let policy = self.policy;
         let (program, calls) = (printable(&trace.summary().program.name), grouped(trace.summary().calls));
         let summary = format!("{program} · {calls} calls · {} results · {policy} policy", grouped(self.counts.total()));
         let ending = self.error.as_ref().map(crate::suite::Problem::of_error);
@@ -108,7 +117,7 @@ impl Report {
             }
             (counts(self.counts))
             @if let Some(ending) = ending {
-                div.card.error { b.bad { (printable(&ending.to_string())) } pre { (lines(&ending.message)) } }
+                div.card.error { b.bad { (printable(&ending.to_string())) } pre { (printable_lines(&ending.message)) } }
             }
             (notes(&self.notes.iter().cloned().chain(repeated).collect::<Vec<_>>()))
             (findings::section(self, trace))
@@ -117,9 +126,4 @@ impl Report {
         };
         page(out, self.verdict, subject, &summary, body)
     }
-}
-
-/// Text that keeps its line breaks, and no other control character.
-fn lines(text: &str) -> String {
-    text.lines().map(printable).collect::<Vec<_>>().join("\n")
 }

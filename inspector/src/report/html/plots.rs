@@ -31,9 +31,10 @@ pub(super) fn section(charts: &Charts) -> Markup {
 
 /// A number in few characters, such as `12.3k`.
 fn brief(value: f64) -> String {
-    let units = [(1e12, "T"), (1e9, "G"), (1e6, "M"), (1e4, "k")];
-    let (scale, unit) = units.into_iter().find(|unit| value.abs() >= unit.0).map_or((1.0, ""), |it| it);
-    match value / if unit == "k" { 1e3 } else { scale } {
+    // Four digits are as short as their abbreviation.
+    let units = [(1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")];
+    let (scale, unit) = units.into_iter().find(|unit| value.abs() >= f64::max(unit.0, 1e4)).unwrap_or((1.0, ""));
+    match value / scale {
         huge if huge.abs() >= 1e4 => format!("{value:.1e}"),
         scaled if scaled.abs() >= 100.0 => format!("{scaled:.0}{unit}"),
         scaled => format!("{}{unit}", (scaled * 10.0).round() / 10.0),
