@@ -1,8 +1,9 @@
-//! Opens the trace that a subcommand is given.
+//! Opens the files that a subcommand is given.
 
+use std::io::Read;
 use std::path::Path;
 
-use anyhow::Context;
+use anyhow::{Context, ensure};
 use inspector::model::Model;
 use inspector::text::printable;
 use trace_format::Trace;
@@ -32,4 +33,12 @@ pub fn warn_of_loss(path: &Path, trace: &Trace) {
 /// Builds the query model of an open trace, or fails with a message that names the file.
 pub fn model(path: &Path, trace: &Trace) -> anyhow::Result<Model> {
     Model::from_trace(trace).with_context(|| format!("cannot read {}", shown(path)))
+}
+
+/// The text of a file of at most `mib` MiB, in any encoding that an editor may have saved it in.
+pub fn text(path: &Path, mib: u64) -> anyhow::Result<String> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)?.take((mib << 20) + 1).read_to_end(&mut bytes)?;
+    ensure!(bytes.len() as u64 <= mib << 20, "it is larger than {mib} MiB");
+    capabilities::decode_text_exactly(&bytes).map_err(anyhow::Error::msg)
 }

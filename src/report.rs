@@ -1,10 +1,9 @@
 //! What `replay` and `diff` share: the options for judging, and printing the report.
 
-use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::{Context, anyhow, ensure};
+use anyhow::{Context, anyhow};
 use inspector::judge::{Options, Policy, Rules};
 use inspector::report::{Report, TextStyle};
 use inspector::text;
@@ -12,7 +11,7 @@ use inspector::text;
 use crate::{input, output};
 
 /// A rules file is typed by hand; anything larger is some other file.
-const MAX_RULES_BYTES: u64 = 1 << 20;
+const MAX_RULES_MIB: u64 = 1;
 
 /// What `--policy` takes.
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -83,9 +82,5 @@ impl Args {
 }
 
 fn read_rules(path: &Path) -> anyhow::Result<Rules> {
-    let mut bytes = Vec::new();
-    std::fs::File::open(path)?.take(MAX_RULES_BYTES + 1).read_to_end(&mut bytes)?;
-    ensure!(bytes.len() as u64 <= MAX_RULES_BYTES, "the file is larger than {MAX_RULES_BYTES} bytes");
-    let source = text::decode(&bytes).map_err(|problem| anyhow!(problem))?;
-    Rules::parse(&source).map_err(|error| anyhow!("{}", text::printable(&error.to_string())))
+    Rules::parse(&input::text(path, MAX_RULES_MIB)?).map_err(|error| anyhow!("{}", text::printable(&error.to_string())))
 }

@@ -5,6 +5,7 @@
 
 mod check;
 mod common;
+mod encoding;
 mod fit;
 #[cfg(test)]
 mod fixtures;
@@ -22,8 +23,9 @@ mod tests;
 mod withheld;
 
 pub use check::{Adapter, Checked, Lack, MAX_LACKS, check, is_unchanged, missing};
+pub use encoding::{decode_text, decode_text_exactly};
 pub use fit::Fitted;
 pub use images::ImageKind;
 pub use offer::{Family, FormatSupport, NEWEST_VERSION, Offer};
-pub use profile::{ProfileError, decode as decode_text, version_text};
+pub use profile::{ProfileError, version_text};
 pub use withheld::{DISPENSABLE, MAX_IMAGES, had_effect, is_idle, is_withheld, reaches_device};

@@ -1,4 +1,4 @@
-//! Text that comes from outside: names in a trace, and files that people type.
+//! Text that comes from outside: names in a trace, and paths.
 
 use std::borrow::Cow;
 
@@ -40,39 +40,9 @@ pub fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
-/// The text of a file in UTF-8 or UTF-16, with or without a byte-order mark, with every line ending in `\n`.
-pub fn decode(bytes: &[u8]) -> Result<String, String> {
-    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
-        let (units, rest) = bytes.as_chunks();
-        let text = String::from_utf16(&units.iter().copied().map(unit).collect::<Vec<_>>());
-        text.ok().filter(|text| rest.is_empty() && !text.contains('\0')).ok_or("it is neither UTF-8 nor UTF-16 text")
-    };
-    let text = match bytes {
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(bytes, u16::from_le_bytes)?,
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(bytes, u16::from_be_bytes)?,
-        _ => String::from_utf8(bytes.to_vec()).map_err(|error| {
-            let line = 1 + bytes[..error.utf8_error().valid_up_to()].iter().filter(|&&byte| byte == b'\n').count();
-            format!("line {line} is not UTF-8: save the file as UTF-8")
-        })?,
-    };
-    Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn every_encoding_reads_the_same() {
-        for text in ["a = \"é\"\r\n", "\u{feff}a = \"é\"\n"] {
-            let little: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
-            let big: Vec<u8> = text.encode_utf16().flat_map(u16::to_be_bytes).collect();
-            for bytes in [text.as_bytes(), &little, &big] {
-                assert_eq!(decode(bytes).as_deref(), Ok("a = \"é\"\n"));
-            }
-        }
-        assert!(decode(b"a\nb = \"\xe9\"").unwrap_err().contains("line 2"));
-    }
 
     #[test]
     fn control_characters_become_escapes_and_letters_stay() {

@@ -7,7 +7,7 @@ mod targets;
 mod traces;
 
 use std::fs::File;
-use std::io::{Read, Write};
+use std::io::Write;
 use std::num::NonZeroU16;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -16,14 +16,14 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, ensure};
 use inspector::judge::rule;
 use inspector::suite::{Baseline, Run, Shard, Suite};
-use inspector::text::{self, counted, printable};
+use inspector::text::{counted, printable};
 
 use crate::{input, output, replay, report, report_files};
 pub use child::option;
 pub use runner::{RUN, run_one};
 
 /// The largest baseline or JSON report that is read.
-const MAX_BYTES: u64 = 256 << 20;
+const MAX_MIB: u64 = 256;
 
 /// Replay many traces on many drivers and devices, and fail on new findings
 #[derive(clap::Args)]
@@ -132,7 +132,7 @@ fn idle_rules(runs: &[Run]) -> Vec<String> {
 
 fn merge(paths: &[PathBuf]) -> Result<Suite> {
     let read = |path: &PathBuf| {
-        let suite = read_text(path).and_then(|text| Suite::parse(&text).map_err(problem));
+        let suite = input::text(path, MAX_MIB).and_then(|text| Suite::parse(&text).map_err(problem));
         Ok((input::shown(path), suite.with_context(|| format!("cannot read {}", input::shown(path)))?))
     };
     Suite::merge(paths.iter().map(read).collect::<Result<_>>()?).map_err(problem).context("cannot merge the reports")
@@ -140,13 +140,6 @@ fn merge(paths: &[PathBuf]) -> Result<Suite> {
 
 fn problem(text: String) -> anyhow::Error {
     anyhow!("{}", printable(&text))
-}
-
-fn read_text(path: &Path) -> Result<String> {
-    let mut bytes = Vec::new();
-    File::open(path)?.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
-    ensure!(bytes.len() as u64 <= MAX_BYTES, "it is larger than {} MiB", MAX_BYTES >> 20);
-    text::decode(&bytes).map_err(problem)
 }
 
 fn read_baseline(path: &Path, will_write: bool) -> Result<Baseline> {
@@ -157,7 +150,7 @@ fn read_baseline(path: &Path, will_write: bool) -> Result<Baseline> {
         ensure!(will_write, "there is no such file; --write-baseline makes it");
         return Ok(Baseline::default());
     }
-    Baseline::parse(&read_text(path)?).map_err(problem)
+    Baseline::parse(&input::text(path, MAX_MIB)?).map_err(problem)
 }
 
 /// Replaces the file in one step, so that a full disk does not cost the user's notes.
