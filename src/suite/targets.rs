@@ -8,7 +8,6 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use inspector::suite::Target;
 use inspector::text::printable;
-use regex::RegexBuilder;
 use serde_json::Value;
 
 use super::{child, names};
@@ -53,14 +52,14 @@ pub fn find(drivers: &[PathBuf], selectors: &[String], timeout: Duration) -> Res
             }
         };
         let (before, short) = (devices.len(), names::numbered(listed.iter().map(|it| short_name(&it.name)).collect()));
+        let (full, mut picked) = (listed.iter().map(|it| &*it.name).collect::<Vec<_>>(), HashSet::new());
+        for selector in selectors {
+            let fitting = replayer::loader::fitting(&full, selector)?;
+            used.extend((!fitting.is_empty()).then_some(selector));
+            picked.extend(fitting);
+        }
         for (index, (it, device)) in listed.iter().zip(short).enumerate() {
-            let mut wanted = selectors.is_empty();
-            for selector in selectors {
-                if picks(selector, index, &it.name, listed.len())? {
-                    used.insert(selector);
-                    wanted = true;
-                }
-            }
+            let wanted = selectors.is_empty() || picked.contains(&index);
             let target = Target { driver: driver.clone(), device, description: format!("{}; {}", it.name, it.driver) };
             let choice = (listed.len() > 1).then(|| child::option("device", index.to_string()));
             devices.extend(wanted.then(|| Device { target, options: options.iter().cloned().chain(choice).collect() }));
@@ -92,18 +91,6 @@ fn list(manifest: Option<&Path>, options: &[OsString], timeout: Duration) -> Res
             None => "the driver crashed or hung while listing its devices".to_owned(),
         }
     }))
-}
-
-/// As for `replay`, a number that is no index is part of a name, such as a model's.
-fn picks(selector: &str, index: usize, name: &str, devices: usize) -> Result<bool> {
-    match selector.parse::<usize>() {
-        Ok(wanted) if wanted < devices.max(10) => Ok(wanted == index),
-        _ if name.to_lowercase().contains(&selector.to_lowercase()) => Ok(true),
-        _ => {
-            let pattern = RegexBuilder::new(selector).case_insensitive(true).build();
-            Ok(pattern.context("--device is neither an index nor a regular expression")?.is_match(name))
-        }
-    }
 }
 
 /// Drivers put their own version, or their compiler's, in brackets behind a device's name.

@@ -1,18 +1,22 @@
 //! Loads Vulkan, and finds the device to replay on.
 
+mod manifest;
+mod selector;
+
 use std::ffi::{CStr, OsStr, c_void};
 use std::path::{Path, PathBuf};
-use std::{env, fs, ptr};
+use std::{env, ptr};
 
 use ash::vk;
-use regex::RegexBuilder;
 use trace_format::native;
+
+pub use manifest::check_manifest;
+pub use selector::fitting;
 
 /// A part of the capture layer's name.
 const OWN_LAYER: &str = "vkqtrace";
 /// The loader reads the first of these that it knows.
 const DRIVER_VARIABLES: [&str; 2] = ["VK_DRIVER_FILES", "VK_ICD_FILENAMES"];
-const MAX_MANIFEST: u64 = 1 << 20;
 
 /// Why there is no device to use.
 #[derive(Debug, thiserror::Error)]
@@ -27,7 +31,7 @@ pub enum LoaderError {
     },
     /// `--device` is malformed.
     #[error("--device is neither an index nor a regular expression: {0}")]
-    Selector(#[from] regex::Error),
+    Selector(regex::Error),
     /// There is no `libvulkan`.
     #[error("cannot load the Vulkan loader ({0}); install it (libvulkan1 on Debian and Ubuntu)")]
     NoLoader(String),
@@ -79,30 +83,6 @@ pub struct Loader {
     pub devices: Vec<vk::PhysicalDevice>,
     /// The same without validation, if this one has it.
     plain: Option<Box<Loader>>,
-}
-
-/// The absolute path of a driver's manifest. The loader skips a bad one in silence, so this looks at it first.
-pub fn check_manifest(path: &Path) -> Result<PathBuf, LoaderError> {
-    let fail = |why: String| LoaderError::Manifest { path: path.to_owned(), why };
-    let metadata = fs::metadata(path).map_err(|error| fail(error.to_string()))?;
-    if !metadata.is_file() || metadata.len() > MAX_MANIFEST {
-        return Err(fail("expected a small JSON file, such as those in /usr/share/vulkan/icd.d".into()));
-    }
-    let bytes = fs::read(path).map_err(|error| fail(error.to_string()))?;
-    if [&b"\xef\xbb\xbf"[..], b"\xff\xfe", b"\xfe\xff"].iter().any(|mark| bytes.starts_with(mark)) {
-        return Err(fail("the Vulkan loader reads only UTF-8 with no byte-order mark; save it so".into()));
-    }
-    let json: serde_json::Value =
-        serde_json::from_slice(&bytes).map_err(|error| fail(format!("it is not JSON ({error})")))?;
-    let library = json["ICD"]["library_path"].as_str().ok_or_else(|| fail("it has no ICD.library_path".into()))?;
-    let absolute = std::path::absolute(path).map_err(|error| fail(error.to_string()))?;
-    if library.contains('/') && !library.contains('$') && !absolute.with_file_name("").join(library).exists() {
-        return Err(fail(format!("its library {library:?} does not exist")));
-    }
-    if env::join_paths([&absolute]).is_err() {
-        return Err(fail("the Vulkan loader cannot take a path with a colon".into()));
-    }
-    Ok(absolute)
 }
 
 /// The names of the layers that the loader finds. This loads no driver.
@@ -259,48 +239,6 @@ impl Loader {
             (native::text(&properties.device_name), properties.device_type)
         };
         let devices: Vec<_> = self.devices.iter().map(describe).collect();
-        Ok(self.devices[pick(&devices, selector.unwrap_or(""))?])
-    }
-}
-
-fn pick(devices: &[(String, vk::PhysicalDeviceType)], selector: &str) -> Result<usize, LoaderError> {
-    use vk::PhysicalDeviceType as Type;
-    const BEST_FIRST: [Type; 4] = [Type::DISCRETE_GPU, Type::INTEGRATED_GPU, Type::VIRTUAL_GPU, Type::CPU];
-
-    let found = match selector.parse::<usize>() {
-        Ok(index) if index < devices.len() => Some(index),
-        // A longer number is a model, as in `--device 4090`.
-        Ok(_) if selector.len() < 3 => None,
-        _ => {
-            let pattern = RegexBuilder::new(selector).case_insensitive(true).build()?;
-            // Names hold parentheses, and people paste them.
-            let fits = |name: &str| pattern.is_match(name) || name.contains(selector);
-            let rank = |at: &usize| BEST_FIRST.iter().position(|ty| *ty == devices[*at].1).unwrap_or(BEST_FIRST.len());
-            (0..devices.len()).filter(|at| fits(&devices[*at].0)).min_by_key(rank)
-        }
-    };
-    found.ok_or_else(|| {
-        let list: Vec<_> = devices.iter().enumerate().map(|(index, (name, _))| format!("{index} {name:?}")).collect();
-        LoaderError::NoMatch { selector: selector.into(), devices: list.join(", ") }
-    })
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_device_is_picked_by_index_name_or_kind() {
-        let devices = [
-            ("llvmpipe (LLVM 15, 256 bits)".to_owned(), vk::PhysicalDeviceType::CPU),
-            ("Built-in".to_owned(), vk::PhysicalDeviceType::INTEGRATED_GPU),
-            ("Card 4090".to_owned(), vk::PhysicalDeviceType::DISCRETE_GPU),
-        ];
-        for (selector, index) in [("", 2), ("1", 1), ("^LLVM", 0), ("4090", 2), ("llvmpipe (LLVM 15, 256 bits)", 0)] {
-            assert_eq!(pick(&devices, selector).unwrap(), index, "{selector}");
-        }
-        let error = pick(&devices, "4").unwrap_err();
-        assert!(error.to_string().contains("1 \"Built-in\"") && error.is_usage(), "{error}");
-        assert!(pick(&devices, "(").unwrap_err().is_usage());
+        Ok(self.devices[selector::pick(&devices, selector.unwrap_or(""))?])
     }
 }
