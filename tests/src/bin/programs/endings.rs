@@ -1,9 +1,9 @@
 //! Programs that end badly, or not at all.
 
 use ash::vk::BufferUsageFlags as Usage;
-use vkqtrace_tests::gpu::{Gpu, Place, Rect, Slots};
+use vkqtrace_tests::gpu::{Gpu, Place, Rect};
 
-use crate::occlusion::{RECTS, measured};
+use crate::occlusion::{RECTS, measure_each, measured};
 
 /// Reads results both ways, and ends with everything still alive.
 fn end_by(end: impl FnOnce()) {
@@ -47,28 +47,14 @@ pub fn quick_exit() {
     end_by(|| unsafe { libc::_exit(7) });
 }
 
-/// Measures one rectangle after another, by get and by copy, with `between` before each.
-fn measure_rounds(gpu: &Gpu, rounds: u32, mut between: impl FnMut()) {
-    let (canvas, vertices, pool) = (gpu.canvas(), gpu.vertices(&RECTS[..1]), gpu.occlusion(1));
-    let destination = gpu.destination(pool.all());
-    let commands = gpu.record(|cmd| {
-        cmd.measure(&canvas, &vertices, &pool);
-        cmd.copy_results(pool.all(), &destination);
-        cmd.barrier();
-    });
-    for round in 0..rounds {
-        let rect = Rect(1 + round % 61, 1 + round % 59);
-        between();
-        vertices.write(0, &rect.vertices());
-        gpu.execute(commands);
-        Slots::copied(pool.all(), &destination).report(&[rect]);
-        gpu.get(pool.all()).report(&[rect]);
-    }
+/// Rectangles of ever other sizes.
+fn rects(count: u32) -> impl Iterator<Item = Rect> {
+    (0..count).map(|round| Rect(1 + round % 61, 1 + round % 59))
 }
 
 /// Goes on for long enough to be killed at any moment.
 pub fn lengthy() {
-    measure_rounds(&Gpu::new(&[]), 100_000, || {});
+    measure_each(&Gpu::new(&[]), rects(100_000));
 }
 
 /// Gives the device 20 MiB that no compressor can shrink, enough to fill a small disk.
@@ -80,5 +66,5 @@ pub fn bulky() {
         state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
         (state >> 32) as u32
     };
-    measure_rounds(&gpu, 80, || noise.write(0, &(0..1 << 16).map(|_| next()).collect::<Vec<_>>()));
+    measure_each(&gpu, rects(80).inspect(|_| noise.write(0, &(0..1 << 16).map(|_| next()).collect::<Vec<_>>())));
 }

@@ -114,9 +114,8 @@ pub fn secondary() {
     Slots::copied(pool.all(), &destination).report(&RECTS[3..]);
 }
 
-/// One command buffer submitted five times, with its mapped vertices changed in between.
-pub fn resubmit() {
-    let gpu = Gpu::new(&[]);
+/// Measures one rectangle after another with the same command buffer, by get and by copy.
+pub fn measure_each(gpu: &Gpu, rects: impl IntoIterator<Item = Rect>) {
     let (canvas, vertices, pool) = (gpu.canvas(), gpu.vertices(&RECTS[..1]), gpu.occlusion(1));
     let destination = gpu.destination(pool.all());
     let commands = gpu.record(|cmd| {
@@ -124,12 +123,17 @@ pub fn resubmit() {
         cmd.copy_results(pool.all(), &destination);
         cmd.barrier();
     });
-    for rect in RECTS {
+    for rect in rects {
         vertices.write(0, &rect.vertices());
         gpu.execute(commands);
         Slots::copied(pool.all(), &destination).report(&[rect]);
         gpu.get(pool.all()).report(&[rect]);
     }
+}
+
+/// One command buffer submitted five times, with its mapped vertices changed in between.
+pub fn resubmit() {
+    measure_each(&Gpu::new(&[]), RECTS);
 }
 
 /// One command buffer pending three times at once, with another that changes its vertices in between.
