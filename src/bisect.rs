@@ -61,7 +61,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
         .with_context(|| format!("cannot read {}", input::shown(&args.file)))?;
     match args.json {
         true => output::print_json(&bisection)?,
-        false => output::print(|out| bisection.write_text(out, &input::shown(&args.file)))?,
+        false => output::print(|out| bisection.write_text(out, &args.file))?,
     }
     Ok(bisection.exit_status().into())
 }

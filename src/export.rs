@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result, ensure};
 use inspector::perfetto::Timeline;
-use inspector::text::counted;
+use inspector::text::{counted, shell_path};
 use trace_format::Trace;
 
 use crate::{input, output, report_files};
@@ -83,9 +83,10 @@ fn to_c(args: &Args, trace: &Trace) -> Result<()> {
     output::print(|out| {
         writeln!(
             out,
-            "{shown} checks {} of {}\nnext: cc {shown} -lvulkan && ./a.out",
+            "{shown} checks {} of {}\nnext: cc {} -lvulkan && ./a.out",
             program.checked,
-            counted(all, "readback")
+            counted(all, "readback"),
+            shell_path(&args.output)
         )
     })
 }

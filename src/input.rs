@@ -5,12 +5,12 @@ use std::path::Path;
 
 use anyhow::{Context, ensure};
 use inspector::model::Model;
-use inspector::text::printable;
+use inspector::text::{printable, spelled};
 use trace_format::Trace;
 
 /// A path as messages show it.
 pub fn shown(path: &Path) -> String {
-    printable(&path.to_string_lossy()).into_owned()
+    printable(&spelled(path)).into_owned()
 }
 
 /// Opens a trace, or fails with a message that names the file.

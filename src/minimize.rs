@@ -7,12 +7,13 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use inspector::dump::Span;
 use inspector::model::Model;
-use inspector::text::{counted, printable};
+use inspector::text::{counted, printable, shell_path};
 use reproducer::minimize::{Error, Goal, Job, Minimized, On, Options, Replayer, cut_frames, minimize};
 use trace_format::records::Replayed;
 
 use crate::progress::Progress;
 use crate::replay::seconds;
+use crate::report::{PolicyChoice, judging};
 use crate::{input, output};
 
 /// Cut a trace down to what one readback depends on, or to a range of frames
@@ -28,7 +29,7 @@ pub struct Args {
     #[arg(long, value_name = "N")]
     readback: Option<u64>,
     /// Keep these frames and what they depend on; needs no device
-    #[arg(long, value_name = "A..B", conflicts_with_all = ["readback", "reference"])]
+    #[arg(long, value_name = "A..B", conflicts_with_all = ["readback", "reference", "policy", "rules"])]
     frames: Option<Span>,
     /// The device, by its index in `vkqtrace devices` or a part of its name [default: the best there is]
     #[arg(long, value_name = "INDEX|REGEX")]
@@ -39,6 +40,12 @@ pub struct Args {
     /// A driver that gives the captured values, to tell which draws matter [default: the loader's choice]
     #[arg(long, value_name = "ICD.json")]
     reference: Option<PathBuf>,
+    /// How closely results must agree
+    #[arg(long, value_enum, ignore_case = true, default_value = "auto")]
+    policy: PolicyChoice,
+    /// Margins, time limits and results to ignore
+    #[arg(long, value_name = "FILE.toml")]
+    rules: Option<PathBuf>,
     /// How long one call may take before it counts as a hang
     #[arg(long, value_name = "SECONDS", default_value = "30", value_parser = seconds)]
     timeout: Duration,
@@ -99,6 +106,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
             let folder = tempfile::tempdir().context("cannot make a temporary folder")?;
             let options = Options {
                 readback: args.readback,
+                judging: judging(args.policy, args.rules.as_deref())?,
                 has_reference: args.reference.is_some() || args.driver.is_some() || args.device.is_some(),
                 time_limit: args.time_limit,
                 scratch: &folder.path().join("trial.vkq"),
@@ -108,7 +116,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     };
     let minimized = match outcome {
         Err(error @ (Error::Unsupported(_) | Error::NotRepeated)) => {
-            output::note(error.to_string().lines().map(printable).collect::<Vec<_>>().join("\n"));
+            output::note(error);
             return Ok(ExitCode::from(3));
         }
         outcome => outcome.with_context(|| format!("cannot minimize {}", input::shown(&args.file)))?,
@@ -123,7 +131,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
             "{shown}: {} of {} calls, {} of {} bytes",
             after.calls, before.calls, after.file_bytes, before.file_bytes
         )?;
-        writeln!(out, "next: vkqtrace export {shown} --to c -o repro.c")
+        writeln!(out, "next: vkqtrace export {} --to c -o repro.c", shell_path(&args.output))
     })?;
     Ok(ExitCode::SUCCESS)
 }

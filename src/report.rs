@@ -56,29 +56,36 @@ pub struct Args {
 impl Args {
     /// The options for judging. This reads the rules file, so call it before any long work.
     pub fn options(&self) -> anyhow::Result<Options> {
-        let policy = self.policy.forced();
-        let read =
-            |path: &Path| read_rules(path).with_context(|| format!("cannot use the rules in {}", input::shown(path)));
-        let rules = self.rules.as_deref().map(read).transpose()?.unwrap_or_default();
-        Ok(Options { policy, rules, limit: if self.all { usize::MAX } else { Options::default().limit } })
+        let options = judging(self.policy, self.rules.as_deref())?;
+        Ok(if self.all { Options { limit: usize::MAX, ..options } } else { options })
     }
 
     /// The options that make another `vkqtrace` judge in the same way.
     pub fn words(&self) -> Vec<std::ffi::OsString> {
-        let policy = clap::ValueEnum::to_possible_value(&self.policy).filter(|it| it.get_name() != "auto");
-        let policy = policy.map(|it| format!("--policy={}", it.get_name()).into());
+        let policy = self.policy.forced().map(|policy| format!("--policy={policy}").into());
         policy.into_iter().chain(self.rules.iter().map(|path| crate::suite::option("rules", path))).collect()
     }
 
     /// Prints the report on `trace`, and returns the exit status that goes with it.
     pub fn print(&self, report: &Report, trace: &Path) -> anyhow::Result<ExitCode> {
-        let style = TextStyle { trace: &input::shown(trace), colour: output::has_colour(), all: self.all };
+        let (shown, options, colour) = (input::shown(trace), self.words(), output::has_colour());
+        let style = TextStyle { trace: &shown, path: Some(trace.as_ref()), options: &options, colour, all: self.all };
         match self.json {
             true => output::print_json(report)?,
             false => output::print(|out| report.write_text(out, style))?,
         }
         Ok(report.exit_status().into())
     }
+}
+
+/// The options for judging that `--policy` and `--rules` stand for.
+pub fn judging(policy: PolicyChoice, rules: Option<&Path>) -> anyhow::Result<Options> {
+    let read = |path| read_rules(path).with_context(|| format!("cannot use the rules in {}", input::shown(path)));
+    Ok(Options {
+        policy: policy.forced(),
+        rules: rules.map(read).transpose()?.unwrap_or_default(),
+        ..Options::default()
+    })
 }
 
 fn read_rules(path: &Path) -> anyhow::Result<Rules> {

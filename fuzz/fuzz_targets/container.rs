@@ -55,7 +55,7 @@ fn inspect(trace: &Trace, choice: usize) {
     let Ok(model) = Model::from_trace(trace) else { return };
     let policy = Some([Policy::Strict, Policy::Portable][choice % 2]);
     let report = judge_traces(&model, &model, &judge::Options { policy, ..judge::Options::default() });
-    report.write_text(&mut sink(), TextStyle { trace: "", colour: false, all: true }).unwrap();
+    report.write_text(&mut sink(), TextStyle { all: true, ..TextStyle::default() }).unwrap();
 }
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {

@@ -8,7 +8,7 @@ pub fn distinct<'a>(paths: impl Iterator<Item = (&'a Path, usize)>) -> Vec<Strin
     let parts = |path: &Path| -> Vec<String> {
         let absolute = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
         let named = absolute.components().filter(|part| !matches!(part, Component::RootDir));
-        named.map(|part| part.as_os_str().to_string_lossy().into_owned()).collect()
+        named.map(inspector::text::spelled).collect()
     };
     let mut files: Vec<(Vec<String>, usize)> = paths.map(|(path, depth)| (parts(path), depth)).collect();
     loop {

@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use inspector::suite::Run;
+use inspector::text::{shell_word, spelled};
 
 use super::child;
 use super::targets::Device;
@@ -63,20 +64,13 @@ fn run(trace: &Found, device: &Device, options: &[OsString]) -> Run {
         },
         Err(error) => Run::unreadable(format!("cannot start the replay: {error}")),
     };
-    let quoted: Vec<_> = words.iter().map(|word| shell_word(&word.to_string_lossy())).collect();
+    let quoted: Vec<_> = words.iter().map(shell_word).collect();
     Run {
         trace: trace.name.clone(),
-        path: trace.path.to_string_lossy().into_owned(),
+        path: spelled(&trace.path),
         seconds: start.elapsed().as_millis() as f64 / 1000.0,
         command: format!("vkqtrace replay {}", quoted.join(" ")),
         ..run
-    }
-}
-
-fn shell_word(word: &str) -> String {
-    match word.chars().all(|c| c.is_alphanumeric() || "/._-+@=".contains(c)) {
-        true => word.to_owned(),
-        false => format!("'{}'", word.replace('\'', r"'\''")),
     }
 }
 

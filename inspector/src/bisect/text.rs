@@ -1,12 +1,13 @@
 //! A bisection as the terminal shows it.
 
 use std::io::{self, Write};
+use std::path::Path;
 
 use super::{Bisection, First, Tally};
 use crate::judge::Policy;
-use crate::text::{counted, printable, quoted};
+use crate::text::{counted, printable, quoted, shell_path};
 
-fn write_first(out: &mut dyn Write, first: &First, trace: &str) -> io::Result<()> {
+fn write_first(out: &mut dyn Write, first: &First, trace: &Path) -> io::Result<()> {
     let (place, call) = (&first.place, first.call);
     let named = |name: &Option<String>| name.as_deref().map_or(String::new(), |name| format!(" {}", quoted(name)));
     writeln!(out, "\nFIRST  call {call}, {}", place.command)?;
@@ -30,12 +31,12 @@ fn write_first(out: &mut dyn Write, first: &First, trace: &str) -> io::Result<()
     }
     let through = first.through.map_or(String::new(), |call| format!("executed by call {call}, "));
     writeln!(out, "       {through}submitted by call {} in frame {}", first.submission, place.frame)?;
-    writeln!(out, "       next: vkqtrace dump {trace} --calls {}..{call}", call.saturating_sub(10))
+    writeln!(out, "       next: vkqtrace dump {} --calls {}..{call}", shell_path(trace), call.saturating_sub(10))
 }
 
 impl Bisection {
-    /// Writes it for a person. `trace` is the trace's path, fit to be shown.
-    pub fn write_text(&self, out: &mut dyn Write, trace: &str) -> io::Result<()> {
+    /// Writes it for a person. `trace` is for the command that it suggests.
+    pub fn write_text(&self, out: &mut dyn Write, trace: &Path) -> io::Result<()> {
         for (which, driver) in ["first ", "second"].iter().zip(&self.drivers).filter(|(_, it)| !it.name.is_empty()) {
             writeln!(out, "{which} driver  {} ({})", printable(&driver.name), printable(&driver.driver))?;
         }
@@ -54,6 +55,7 @@ impl Bisection {
         let conclusion = match matched + tolerated {
             _ if mismatch > 0 => "the drivers differ",
             0 => "no draw or dispatch was compared",
+            _ if self.exit_status() == 0 && tolerated > 0 => "no draw or dispatch differs by more than is allowed",
             _ if self.exit_status() == 0 => "no draw or dispatch differs",
             _ => "nothing that was compared differs",
         };

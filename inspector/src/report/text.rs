@@ -1,5 +1,6 @@
 //! The report as a person reads it.
 
+use std::ffi::{OsStr, OsString};
 use std::fmt::{self, Display};
 use std::io::{self, Write};
 
@@ -9,7 +10,7 @@ use trace_format::records::ErrorKind;
 use super::{Difference, Driver, Finding, Report};
 use crate::judge::{Policy, Verdict};
 use crate::layout::Number;
-use crate::text::printable;
+use crate::text::{printable, quoted, shell_path, shell_word};
 use crate::tone::Tone;
 
 /// Intervals listed one by one.
@@ -20,10 +21,23 @@ const INTERVALS_SHOWN: usize = 5;
 pub struct TextStyle<'a> {
     /// The trace's path, for the commands that the report suggests.
     pub trace: &'a str,
+    /// That path's own bytes, if it may not be text.
+    pub path: Option<&'a OsStr>,
+    /// The options that those commands need in order to find the same.
+    pub options: &'a [OsString],
     /// Whether to use terminal colours.
     pub colour: bool,
     /// Whether to show every finding that the report holds, not just the first few of each rule.
     pub all: bool,
+}
+
+impl TextStyle<'_> {
+    fn next_step(&self, finding: &Finding) -> String {
+        let trace = shell_path(self.path.unwrap_or(self.trace.as_ref()));
+        let options: String = self.options.iter().map(|it| format!(" {}", shell_word(it))).collect();
+        let output = if self.trace.ends_with("small.vkq") { "smaller.vkq" } else { "small.vkq" };
+        format!("next: vkqtrace minimize {trace}{options} --readback {} -o {output}", finding.readback)
+    }
 }
 
 impl Report {
@@ -77,7 +91,7 @@ impl Report {
         }
         writeln!(out, "\n{:>15} {:>15}  interval", "captured ns", "replayed ns")?;
         for it in self.intervals.iter().take(INTERVALS_SHOWN) {
-            let label = it.label.as_ref().map(|label| format!(" \"{}\"", printable(label))).unwrap_or_default();
+            let label = it.label.as_ref().map(|label| format!(" {}", quoted(label))).unwrap_or_default();
             let place = format!("calls {}..{} in frame {}{label}", it.calls[0], it.calls[1], it.frame);
             writeln!(out, "{:>15.0} {:>15.0}  {place}", it.captured_ns, it.replayed_ns)?;
         }
@@ -110,7 +124,7 @@ impl Report {
             Verdict::Skipped => "SKIP",
             Verdict::Mismatch | Verdict::Violation => "FAIL",
         };
-        let name = finding.pool_name.as_ref().map(|name| format!(" \"{}\"", printable(name))).unwrap_or_default();
+        let name = finding.pool_name.as_ref().map(|name| format!(" {}", quoted(name))).unwrap_or_default();
         let (word, rule) = (Tone::of_verdict(finding.verdict).paint(word, style.colour), finding.rule.name);
         writeln!(out, "\n{word}  {rule}  {}{name}, query {}", finding.pool, finding.query)?;
         let mut line = |text: String| writeln!(out, "      {}", printable(text.trim_end()));
@@ -139,18 +153,14 @@ impl Report {
             let calls =
                 if it.begin == it.end { format!("call {}", it.end) } else { format!("calls {}..{}", it.begin, it.end) };
             let stream = if it.stream > 0 { format!(" on stream {}", it.stream) } else { String::new() };
-            let label = it.label.as_ref().map(|label| format!(" under \"{label}\"")).unwrap_or_default();
+            let label = it.label.as_ref().map(|label| format!(" under {}", quoted(label))).unwrap_or_default();
             format!("issued by {calls}{stream} in frame {}{label}", it.frame)
         });
         let submitted = finding.submission.map(|call| format!(", submitted by call {call}")).unwrap_or_default();
         let flags = finding.flags.join(" | ");
         line(format!("{issued}; read by call {}, {}({flags}){submitted}", finding.call, finding.command))?;
         if fails && !style.trace.is_empty() {
-            line(format!(
-                "next: vkqtrace minimize {} --readback {} -o small.vkq",
-                quoted(style.trace),
-                finding.readback
-            ))?;
+            line(style.next_step(finding))?;
         }
         Ok(())
     }
@@ -158,14 +168,6 @@ impl Report {
 
 fn list(numbers: &[Number]) -> String {
     numbers.iter().map(Number::to_string).collect::<Vec<_>>().join(", ")
-}
-
-/// A path as a shell takes it.
-fn quoted(path: &str) -> String {
-    match path.chars().all(|c| c.is_alphanumeric() || "/._-+@".contains(c)) {
-        true => path.to_owned(),
-        false => format!("'{}'", path.replace('\'', r"'\''")),
-    }
 }
 
 impl Display for Policy {

@@ -17,6 +17,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use inspector::dump::Span;
+use inspector::judge;
 use inspector::model::{Model, ModelError};
 use inspector::report::{Driver, Finding};
 use trace_format::Trace;
@@ -110,6 +111,8 @@ pub struct Job<'a> {
 pub struct Options<'a> {
     /// The readback to keep; with none, the first that fails.
     pub readback: Option<u64>,
+    /// How results are judged. Its limit on findings is not used.
+    pub judging: judge::Options,
     /// Whether [`On::Reference`] is another driver than [`On::Tested`].
     pub has_reference: bool,
     /// How long trials may go on for. The best trace so far is then written.
@@ -173,10 +176,14 @@ pub fn minimize(job: &Job, options: &Options, replayer: &mut dyn Replayer) -> Re
     }
     let graph = Graph::of(job.trace, model)?;
     let source = Source { trace: job.trace, path: job.path, model, graph: &graph };
-    let original = Outcome::of(model, &replayer.replay(job.path, model, On::Tested).map_err(Error::Replay)?, |key| key);
+    let judging = &judge::Options { limit: usize::MAX, ..options.judging.clone() };
+    let replayed = replayer.replay(job.path, model, On::Tested).map_err(Error::Replay)?;
+    let original = Outcome::of(model, &replayed, judging, |key| key);
+    drop(replayed);
     let mut search = Search {
         source,
         replayer,
+        judging,
         scratch: options.scratch,
         deadline,
         original: &original,

@@ -27,6 +27,7 @@ const PIECES: (u64, u64) = (32, 4096);
 pub struct Search<'a> {
     pub source: Source<'a>,
     pub replayer: &'a mut dyn Replayer,
+    pub judging: &'a inspector::judge::Options,
     /// Where the trace of each trial goes.
     pub scratch: &'a Path,
     pub deadline: Option<Instant>,
@@ -67,7 +68,7 @@ impl<'a> Search<'a> {
     }
 
     fn outcome(&mut self, (model, keys): &(Model, FxHashMap<Key, Key>), on: On) -> Result<Outcome, Error> {
-        Ok(Outcome::of(model, &self.replay(model, on)?, |key| keys.get(&key).copied().unwrap_or(key)))
+        Ok(Outcome::of(model, &self.replay(model, on)?, self.judging, |key| keys.get(&key).copied().unwrap_or(key)))
     }
 
     /// Accepts a plan if it shows the goal and nothing new, and if any witness sees no change.

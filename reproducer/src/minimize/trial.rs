@@ -58,8 +58,8 @@ pub fn read_of<'a>(model: &'a Model, finding: &Finding) -> &'a Read {
 
 impl Outcome {
     /// `original` gives the key that a readback had in the original trace.
-    pub fn of(model: &Model, replayed: &Replayed, original: impl Fn(Key) -> Key) -> Outcome {
-        let report = judge_replay(model, replayed, &Options { limit: usize::MAX, ..Options::default() });
+    pub fn of(model: &Model, replayed: &Replayed, judging: &Options, original: impl Fn(Key) -> Key) -> Outcome {
+        let report = judge_replay(model, replayed, judging);
         let is_bad = |it: &&Finding| it.verdict >= Verdict::Skipped || it.rule == &rule::UNDEFINED;
         let marks =
             report.findings.iter().filter(is_bad).map(|it| mark(original(read_of(model, it).key), it)).collect();
