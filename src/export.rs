@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use inspector::perfetto::Timeline;
 use inspector::text::{counted, shell_path};
 use trace_format::Trace;
@@ -35,23 +35,13 @@ pub struct Args {
 /// Writes the file.
 pub fn run(args: Args) -> Result<ExitCode> {
     let trace = input::open(&args.file)?;
-    check_target(&args, &args.output)?;
+    output::target(&args.output, [&*args.file])?;
     input::warn_of_loss(&args.file, &trace);
     match args.to {
         Format::C => to_c(&args, &trace)?,
         Format::Perfetto => to_perfetto(&args, &trace)?,
     }
     Ok(ExitCode::SUCCESS)
-}
-
-fn check_target(args: &Args, path: &Path) -> Result<()> {
-    let target = output::writable(path).with_context(|| format!("cannot write {}", input::shown(path)))?;
-    ensure!(
-        target != args.file.canonicalize()?,
-        "{} would overwrite the trace that is being exported",
-        input::shown(path)
-    );
-    Ok(())
 }
 
 fn to_perfetto(args: &Args, trace: &Trace) -> Result<()> {
@@ -70,7 +60,7 @@ fn to_c(args: &Args, trace: &Trace) -> Result<()> {
     let program = reproducer::c::export(trace, &model, data_name.as_encoded_bytes());
     let program = program.with_context(|| format!("cannot export {}", input::shown(&args.file)))?;
     let write = |path: &Path, bytes: &[u8]| {
-        check_target(args, path)?;
+        output::target(path, [&*args.file])?;
         std::fs::write(path, bytes).with_context(|| format!("cannot write {}", input::shown(path)))
     };
     if !program.data.is_empty() {

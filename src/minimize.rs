@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use inspector::dump::Span;
 use inspector::model::Model;
 use inspector::text::{counted, printable, shell_path};
@@ -92,8 +92,8 @@ fn describe(Minimized { goal, tested_on, trials, .. }: &Minimized) -> String {
 pub fn run(args: Args) -> Result<ExitCode> {
     let trace = input::open(&args.file)?;
     let shown = input::shown(&args.output);
-    let target = output::writable(&args.output).with_context(|| format!("cannot write {shown}"))?;
-    ensure!(target != args.file.canonicalize()?, "-o would overwrite the trace that is being minimized");
+    let inputs = [&args.driver, &args.reference, &args.rules].into_iter().flatten().chain([&args.file]);
+    let target = output::target(&args.output, inputs.map(PathBuf::as_path))?;
     for manifest in args.driver.iter().chain(&args.reference) {
         replayer::loader::check_manifest(manifest)?;
     }

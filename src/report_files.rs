@@ -27,16 +27,13 @@ pub struct Args {
 
 impl Args {
     /// Fails now if a report could not be written later, or would overwrite a trace or one of the `others`.
-    pub fn check<'a>(&self, others: impl IntoIterator<Item = &'a Path>) -> Result<()> {
-        let mut taken: Vec<_> =
-            others.into_iter().filter_map(|path| path.canonicalize().or(std::path::absolute(path)).ok()).collect();
+    pub fn check<'a>(&'a self, others: impl IntoIterator<Item = &'a Path>) -> Result<()> {
+        let mut taken: Vec<&Path> = others.into_iter().collect();
         for path in [&self.junit, &self.html].into_iter().flatten() {
-            let cannot = || format!("cannot write {}", input::shown(path));
-            let target = output::writable(path).with_context(cannot)?;
             let is_trace = path.extension().is_some_and(|it| it.eq_ignore_ascii_case("vkq"));
-            ensure!(!is_trace, "{}: that is a name for a trace", cannot());
-            ensure!(!taken.contains(&target), "{}: the command also uses that file for something else", cannot());
-            taken.push(target);
+            ensure!(!is_trace, "cannot write {}: that is a name for a trace", input::shown(path));
+            output::target(path, taken.iter().copied())?;
+            taken.push(path);
         }
         Ok(())
     }
