@@ -7,11 +7,11 @@ use trace_format::api::Enum;
 use crate::profile::bit_names;
 use crate::{Offer, version_text};
 
-/// `VK_QUERY_TYPE_PIPELINE_STATISTICS` as `pipeline-statistics`.
+/// `VK_QUERY_TYPE_PIPELINE_STATISTICS` as `pipeline_statistics`, which is what results and rules call it.
 fn plain(name: &str, prefix: &str) -> String {
     let name = name.strip_prefix(prefix).unwrap_or(name);
     let name = ["_KHR", "_EXT", "_BIT"].iter().fold(name, |name, end| name.strip_suffix(end).unwrap_or(name));
-    name.to_lowercase().replace('_', "-")
+    name.to_lowercase()
 }
 
 impl Offer {

@@ -90,10 +90,27 @@ fn a_profile_reads_the_same_however_it_was_saved() {
 }
 
 #[test]
+fn a_number_reads_the_same_in_quotes_or_with_a_point() {
+    let read = |spell: fn(i32) -> serde_json::Value| {
+        let mut profile = device("").profile();
+        let block = &mut profile["capabilities"]["device"];
+        block["queueFamiliesProperties"][0]["VkQueueFamilyProperties"]["timestampValidBits"] = spell(36);
+        for (limit, number) in [("maxViewports", 3), ("minTexelOffset", -8), ("maxSamplerLodBias", 15)] {
+            block["properties"]["VkPhysicalDeviceProperties"]["limits"][limit] = spell(number);
+        }
+        Offer::from_profile(profile.to_string().as_bytes()).unwrap()
+    };
+    let plain = read(|it| json!(it));
+    assert_eq!((plain.number("minTexelOffset"), plain.families[0].timestamp_bits), (Some(0xffff_fff8), 36));
+    assert!(read(|it| json!(f64::from(it))) == plain && read(|it| json!(it.to_string())) == plain);
+}
+
+#[test]
 fn a_bad_profile_gets_its_cause() {
     let read = |text: &str| Offer::from_profile(text.as_bytes()).unwrap_err();
     assert!(matches!(read(" \n"), ProfileError::Empty));
     assert!(matches!(read("{"), ProfileError::Json(_)));
+    assert!(matches!(read(r#"{"profiles": {"a": {"capabilities": ["b"]}}}"#), ProfileError::Block(_)));
     assert!(matches!(read("[]"), ProfileError::Missing(_)));
     assert!(matches!(read(r#"{"profiles": {"a": {}, "b": {}}}"#), ProfileError::Several));
     let mut profile = device("").profile();

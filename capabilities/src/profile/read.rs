@@ -30,13 +30,16 @@ pub enum ProfileError {
     Empty,
     /// It is not JSON.
     #[error("it is not JSON: {0}")]
-    Json(#[from] serde_json::Error),
+    Json(serde_json::Error),
     /// It does not describe a whole device.
     #[error("it has no {0}; make a profile with `vkqtrace devices --profile` or `vulkaninfo --json`")]
     Missing(&'static str),
     /// It describes several devices, or a choice between some.
     #[error("it holds several profiles or alternatives; give one file for each device")]
     Several,
+    /// Its profile names a block of capabilities that it lacks.
+    #[error("its profile names the capabilities {0:?}, which it does not hold")]
+    Block(String),
     /// A value is of the wrong kind.
     #[error("{0:?} has a value that does not fit its type")]
     Value(String),
@@ -58,6 +61,18 @@ fn enumerant(of: &Enum, name: &str) -> Option<i64> {
     exact.or_else(|| of.values.iter().find(|it| bare(it.name).eq_ignore_ascii_case(bare(&name)))).map(|it| it.value)
 }
 
+/// A number, also in quotes.
+fn real(value: &Value) -> Option<f64> {
+    value.as_f64().or_else(|| value.as_str()?.trim().parse().ok()).filter(|it: &f64| it.is_finite())
+}
+
+/// A whole number, also in quotes or with a point. A tool that holds numbers as doubles rounds the largest one up.
+fn whole(value: &Value) -> Option<i128> {
+    let exact = value.as_u64().map(i128::from).or(value.as_i64().map(i128::from));
+    let rounded = || real(value).filter(|it| it.fract() == 0.0).map(|it| (it as i128).min(u64::MAX.into()));
+    exact.or_else(|| value.as_str()?.trim().parse().ok()).or_else(rounded)
+}
+
 fn read_flags(of: &Enum, value: &Value) -> Option<u64> {
     let Some(names) = value.as_array() else { return value.as_u64() };
     // `vulkaninfo` lists a mask such as ALL_GRAPHICS when any one of its bits is set.
@@ -67,23 +82,22 @@ fn read_flags(of: &Enum, value: &Value) -> Option<u64> {
 
 fn read_element(ty: Ty, value: &Value, out: &mut Numbers) -> Option<()> {
     let fits = |number: &u64| ty.size() == 8 || number >> (8 * ty.size()) == 0;
-    let whole = || value.as_f64().filter(|it| it.fract() == 0.0 && *it >= 0.0).map(|it| it as u64);
     out.push(match ty {
         Ty::Struct(index) => {
             let mut fields = STRUCTS[usize::from(index)].fields.iter();
             return fields.try_for_each(|field| read_field(field, get(value, field.name), out));
         }
         Ty::Bool => value.as_bool().map(u64::from).or(value.as_u64())?.min(1),
-        Ty::F32 => (value.as_f64()? as f32).to_bits().into(),
-        Ty::I32 => (i32::try_from(value.as_i64()?).ok()? as u32).into(),
-        Ty::I64 => value.as_i64()? as u64,
+        Ty::F32 => (real(value)? as f32).to_bits().into(),
+        Ty::I32 => (i32::try_from(whole(value)?).ok()? as u32).into(),
+        Ty::I64 => i64::try_from(whole(value)?).ok()? as u64,
         // A name that is newer than the tables describes the device and limits nothing.
         Ty::Enum(index) => match value.as_str() {
             Some(name) => enumerant(&ENUMS[usize::from(index)], name).unwrap_or(0) as u64,
             None => value.as_u64()?,
         },
         Ty::Flags(index) | Ty::Flags64(index) => read_flags(&ENUMS[usize::from(index)], value)?,
-        _ => value.as_u64().or_else(whole).or_else(|| value.as_str()?.parse().ok()).filter(fits)?,
+        _ => u64::try_from(whole(value)?).ok().filter(fits)?,
     });
     Some(())
 }
@@ -116,7 +130,7 @@ impl Offer {
         if text.trim().is_empty() {
             return Err(ProfileError::Empty);
         }
-        let document: Value = serde_json::from_str(&text)?;
+        let document: Value = serde_json::from_str(&text).map_err(ProfileError::Json)?;
         let mut profiles = get(&document, "profiles").as_object().into_iter().flat_map(Map::values);
         let profile = profiles.next().ok_or(ProfileError::Missing("\"profiles\""))?;
         let names = get(profile, "capabilities").as_array().map_or(&[][..], Vec::as_slice);
@@ -125,7 +139,10 @@ impl Offer {
         }
         let mut offer = Offer::default();
         for name in names.iter().filter_map(Value::as_str) {
-            offer.read_capabilities(get(get(&document, "capabilities"), name))?;
+            match get(get(&document, "capabilities"), name) {
+                Value::Null => return Err(ProfileError::Block(name.into())),
+                block => offer.read_capabilities(block)?,
+            }
         }
         offer.version = offer.number("apiVersion").ok_or(ProfileError::Missing("VkPhysicalDeviceProperties"))? as u32;
         for (what, absent) in [
@@ -182,7 +199,7 @@ impl Offer {
         for (name, revision) in entries("extensions") {
             let known = EXTENSIONS.iter().find(|it| it.name.eq_ignore_ascii_case(name));
             self.extensions
-                .insert(known.map_or(name.as_str(), |it| it.name).into(), revision.as_u64().unwrap_or(1) as u32);
+                .insert(known.map_or(name.as_str(), |it| it.name).into(), whole(revision).unwrap_or(1) as u32);
         }
         for (name, object) in entries("features").chain(entries("properties")) {
             let is_named = |it: &&Report| it.aliases.iter().chain([&it.name]).any(|it| it.eq_ignore_ascii_case(name));
@@ -207,7 +224,7 @@ impl Offer {
         }
         for family in get(block, "queueFamiliesProperties").as_array().into_iter().flatten() {
             let family = get(family, "VkQueueFamilyProperties");
-            let number = |object, name| get(object, name).as_u64().unwrap_or(0) as u32;
+            let number = |object, name| whole(get(object, name)).unwrap_or(0) as u32;
             self.families.push(Family {
                 flags: read_flags(enumeration("VkQueueFlagBits"), get(family, "queueFlags")).unwrap_or(0) as u32,
                 count: number(family, "queueCount"),
