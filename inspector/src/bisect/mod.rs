@@ -30,7 +30,7 @@ pub struct Bisection {
     pub errors: [Option<ReplayError>; 2],
     /// What the user should know besides.
     pub notes: Vec<String>,
-    /// Whether the trace is cut or corrupt.
+    /// Whether calls are missing from the trace.
     pub damaged: bool,
 }
 
@@ -116,7 +116,7 @@ pub fn bisect(
         counts: tally,
         errors: [ours, theirs].map(|it| it.error.clone()),
         notes,
-        damaged: trace.summary().damage.is_some(),
+        damaged: loss.is_some(),
     })
 }
 

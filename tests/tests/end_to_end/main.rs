@@ -16,6 +16,7 @@ mod endings;
 mod export_c;
 mod faults;
 mod forged;
+mod forged_cuts;
 mod html;
 mod inspecting;
 mod installing;

@@ -1,0 +1,146 @@
+//! `minimize`, `export` and `bisect` on forged and damaged traces: a result or a message, and never a panic or a hang.
+
+use trace_format::View;
+use trace_format::api::{Command, Order, Ty};
+use trace_format::call::{Kind, Place};
+use trace_format::container::forge::tag;
+use trace_format::container::rewrite;
+use trace_format::records::Ending;
+use vkqtrace_tests::harness::{Driver, Forgery, Outcome, Run, Trace};
+
+/// Runs a subcommand with little memory, and requires a result, or a message that is not about memory.
+#[track_caller]
+fn survives(run: Run) -> Outcome {
+    let outcome = run.on(Driver::NULL).env("VKQTRACE_MEMORY_MIB", "512").outcome();
+    let has_failed = ["panicked", "itself failed", "out of memory"].iter().any(|it| outcome.says(it));
+    let is_silent =
+        outcome.status > 1 && !outcome.says("vkqtrace: ") && !outcome.says("ERROR") && !outcome.says("skipped");
+    assert!(outcome.status <= 4 && !has_failed && !is_silent, "{outcome}");
+    outcome
+}
+
+/// Returns the outcomes of the export to C, the other export, the two kinds of cut, and the bisection.
+fn run_all(trace: &Trace) -> [Outcome; 5] {
+    let (source, small, null) = (trace.beside("repro.c"), trace.beside("small.vkq"), Driver::NULL.manifest());
+    let outcomes = [
+        trace.run("export").args(["--to", "c", "-o"]).arg(&source),
+        trace.run("export").args(["--to", "perfetto", "-o"]).arg(trace.beside("timeline.json")),
+        trace.run("minimize").args(["--frames", "0..", "-o"]).arg(&small),
+        trace.run("minimize").args(["--readback", "0", "--time-limit", "1", "-o"]).arg(trace.beside("one.vkq")),
+        trace.run("bisect").args(["--policy", "portable", "--driver"]).arg(&null).arg("--driver").arg(&null),
+    ]
+    .map(survives);
+    if outcomes[0].status == 0 {
+        Run::new("cc").arg("-fsyntax-only").arg(&source).expect(0);
+    }
+    if outcomes[2].status == 0 {
+        Run::vkqtrace("dump").arg(&small).args(["--grep", "vkQueue"]).expect(0);
+    }
+    outcomes
+}
+
+/// The numbers and handles among some arguments, each with its value. Counts are left to the changes of bytes.
+fn numbers(view: View, found: &mut Vec<(Place, u64)>) {
+    match view.kind() {
+        Kind::Scalar(Ty::Opaque) | Kind::Null | Kind::Text => {}
+        Kind::Scalar(_) => found.push((view.place(), view.u64())),
+        Kind::List(_) => view.items().take(4).for_each(|it| numbers(it, found)),
+        Kind::Params | Kind::Struct(_) => {
+            let has_list = |holder: View| holder.fields().any(|(_, it)| matches!(it.kind(), Kind::List(_)));
+            for holder in view.chain().chain([view]) {
+                let is_count = |name: &str| ["Count", "Size", "Samples", "stride"].iter().any(|it| name.ends_with(it));
+                let fields = holder.fields().filter(|(field, _)| !(has_list(holder) && is_count(field.name)));
+                fields.for_each(|(_, it)| numbers(it, found));
+            }
+        }
+    }
+}
+
+/// Makes one change: to a number, to some bytes, or to the order of the records.
+fn change(forgery: &mut Forgery, random: &mut fastrand::Rng) {
+    let [at, other] = [(); 2].map(|()| random.usize(..forgery.records.len()));
+    let (id, records) = (forgery.records[at].tag, &mut forgery.records);
+    match random.u8(..8) {
+        0 => drop(records.remove(at)),
+        1 => records.insert(other, records[at].clone()),
+        2 => records.swap(at, other),
+        3.. if id < tag::FIRST && random.u8(..4) > 0 && is_whole(Command::of(id), &records[at].body) => {
+            let rest = records.split_off(at);
+            let mut tail = forgery.clone();
+            tail.records = rest;
+            let tail = tail.call(id, |args| {
+                let mut found = Vec::new();
+                numbers(args.args(), &mut found);
+                if let Some(&(place, old)) = random.choice(&found) {
+                    let values = [0, 1, old ^ 1, old << 1, 1 << 31, u32::MAX.into(), 1 << 63, u64::MAX];
+                    args.set(place, random.choice(values).unwrap());
+                }
+            });
+            forgery.records.extend(tail.records);
+        }
+        _ => {
+            let (start, len) = (random.usize(..=records[at].body.len()), random.choice([1, 1, 4, 8]).unwrap());
+            let byte = random.choice([0, 1, 2, 0x7f, 0xff]).unwrap();
+            records[at].body.iter_mut().skip(start).take(len).for_each(|old| *old = byte);
+        }
+    }
+}
+
+/// Whether a call still decodes, after earlier changes.
+fn is_whole(command: &'static Command, body: &[u8]) -> bool {
+    let trailer = if command.order == Order::Recording { 0 } else { trace_format::call::Trailer::SIZE };
+    body.len() >= trailer
+        && trace_format::Decoded::default().read(command, &body[..body.len() - trailer], true).is_some()
+}
+
+/// `VKQTEST_FORGERIES` sets how many are tried.
+fn survives_changes(program: &str) {
+    let rounds = std::env::var("VKQTEST_FORGERIES").map_or(3, |text| text.parse().unwrap());
+    let sound = Forgery::of(program);
+    let outcomes = run_all(&sound.finish());
+    assert!(outcomes[..3].iter().all(|it| it.status == 0), "{outcomes:#?}");
+    for seed in 0..rounds {
+        let (mut forgery, mut random) = (sound.clone(), fastrand::Rng::with_seed(seed));
+        (0..random.u8(1..6)).for_each(|_| change(&mut forgery, &mut random));
+        run_all(&forgery.finish());
+    }
+}
+
+cases! {
+    secondary: survives_changes("occlusion::secondary");
+    multiview: survives_changes("multiview::occlusion");
+    timestamps: survives_changes("counters::timestamps");
+    update_template: survives_changes("drawing::update_template");
+    conditional: survives_changes("drawing::conditional");
+    timeline: survives_changes("waiting::timeline");
+    linear_image: survives_changes("memory::linear_image");
+    device_addresses: survives_changes("shading::device_addresses");
+}
+
+#[test]
+fn a_trace_that_lacks_calls_is_used_as_far_as_it_goes_and_said_to() {
+    let trace = Trace::capture("endings::bulky", Driver::LAVAPIPE25);
+    let bytes = std::fs::read(&trace.path).unwrap();
+    std::fs::write(&trace.path, &bytes[..bytes.len() / 4]).unwrap();
+    let outcomes = run_all(&trace);
+    assert!(outcomes.iter().all(|it| it.says("damaged")), "{outcomes:#?}");
+    assert_eq!(outcomes.each_ref().map(|it| it.status), [0, 0, 0, 0, 3], "{outcomes:#?}");
+}
+
+#[test]
+fn a_recording_that_stopped_early_is_no_complete_bisection() {
+    let trace = Trace::capture("occlusion::precise", Driver::LAVAPIPE25);
+    let (whole, stopped) = (trace_format::Trace::open(&trace.path).unwrap(), trace.beside("stopped.vkq"));
+    rewrite(&whole, Ending::RecordingStopped, &stopped, |out| {
+        let mut reader = whole.reader_with_writes();
+        while let Some(event) = reader.next()? {
+            out.event(&event)?;
+        }
+        Ok(())
+    })
+    .unwrap();
+    let driver = Driver::LAVAPIPE25.manifest();
+    let bisect = |path| Run::vkqtrace("bisect").arg(path).arg("--driver").arg(&driver).arg("--driver").arg(&driver);
+    bisect(&trace.path).expect(0);
+    assert!(bisect(&stopped).expect(3).says("the recording stopped"));
+}
