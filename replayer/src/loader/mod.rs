@@ -110,7 +110,7 @@ fn remove_layers(part: &str) -> Vec<(&'static str, String)> {
 }
 
 fn no_driver() -> LoaderError {
-    let chosen = DRIVER_VARIABLES.iter().find_map(|name| env::var(name).ok().filter(|files| !files.is_empty()));
+    let chosen = DRIVER_VARIABLES.iter().find_map(|name| env::var_os(name).filter(|files| !files.is_empty()));
     LoaderError::NoDriver(match chosen {
         Some(files) => format!(" (the search was limited to {files:?}); check that manifest and its library"),
         None => "; install one (mesa-vulkan-drivers has one that needs no GPU), or name one with --driver".into(),

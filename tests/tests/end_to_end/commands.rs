@@ -1,7 +1,5 @@
 //! What the subcommands print, in the shapes that scripts rely on.
 
-use std::process::Stdio;
-
 use serde_json::{Value, json};
 use vkqtrace_tests::harness::{Driver, Report, Run, Trace};
 
@@ -40,17 +38,6 @@ fn dump_shows_names_and_takes_a_regular_expression() {
 }
 
 #[test]
-fn a_closed_pipe_is_no_error() {
-    let trace = Trace::capture("occlusion::layouts", DRIVER);
-    for command in ["dump", "queries", "info", "replay"] {
-        let (reader, writer) = std::io::pipe().unwrap();
-        drop(reader);
-        let output = trace.run(command).on(DRIVER).command().stdout(writer).stderr(Stdio::piped()).output().unwrap();
-        assert!(output.status.success() && output.stderr.is_empty(), "{command}: {output:?}");
-    }
-}
-
-#[test]
 fn the_driver_option_overrules_the_environment() {
     let trace = Trace::capture("occlusion::precise", DRIVER);
     let replay = trace.run("replay").on(DRIVER).arg("--driver").arg(Driver::SWIFTSHADER.manifest());
@@ -63,6 +50,7 @@ fn the_driver_option_overrules_the_environment() {
 #[test]
 fn devices_lists_the_driver() {
     assert!(Run::vkqtrace("devices").on(Driver::SWIFTSHADER).expect(0).says("SwiftShader"));
+    assert!(Run::vkqtrace("devices").on(DRIVER).expect(0).says("pipeline_statistics"));
     assert!(Run::vkqtrace("devices").arg("--json").on(DRIVER).expect(0).json().to_string().contains("llvmpipe"));
 }
 

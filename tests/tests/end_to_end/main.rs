@@ -32,5 +32,6 @@ mod printed;
 mod processes;
 mod replay_options;
 mod round_trip;
+mod shell;
 mod suite;
 mod vkcube;
