@@ -93,6 +93,10 @@ impl Exporter<'_> {
             }
             _ => {}
         }
+        let is_used = !self.lines.is_empty() || call.command.id == cmd::CreateSwapchainKHR;
+        if is_used && self.device.is_empty() && call.command.is_device_level() {
+            return Err("its device, queue or command buffer was never made".into());
+        }
         Ok(())
     }
 

@@ -153,7 +153,11 @@ fn choose_goal(model: &Model, original: &Outcome, readback: Option<u64>) -> Resu
     let has_run = |call: u64| report.error.as_ref().is_none_or(|error| error.call.is_some_and(|last| call < last));
     let finding = report.findings.iter().filter(wanted).find(|it| has_run(trial::read_of(model, it).key.0));
     match (finding, &report.error, readback) {
-        (_, Some(error), _) if error.kind == ErrorKind::BadTrace => Err(Error::Replay(error.message.clone())),
+        (_, Some(error), _) if error.kind == ErrorKind::BadTrace => {
+            let place =
+                error.call.zip(error.command.as_ref()).map(|(call, command)| format!("call {call}, {command}: "));
+            Err(Error::Replay(place.unwrap_or_default() + &error.message))
+        }
         (Some(finding), ..) => Ok(Goal::Finding(Box::new(finding.clone()))),
         (None, _, Some(number)) => Ok(Goal::Readback(number)),
         (None, Some(error), None) if error.kind == ErrorKind::Unsupported || error.call.is_none() => {

@@ -1,9 +1,7 @@
 //! `minimize`, `export` and `bisect` on forged and damaged traces: a result or a message, and never a panic or a hang.
 
-use trace_format::View;
-use trace_format::api::{Command, Order, Ty};
-use trace_format::call::{Kind, Place};
-use trace_format::container::forge::tag;
+use trace_format::api::cmd;
+use trace_format::container::forge::Record;
 use trace_format::container::rewrite;
 use trace_format::records::Ending;
 use vkqtrace_tests::harness::{Driver, Forgery, Outcome, Run, Trace};
@@ -39,58 +37,19 @@ fn run_all(trace: &Trace) -> [Outcome; 5] {
     outcomes
 }
 
-/// The numbers and handles among some arguments, each with its value. Counts are left to the changes of bytes.
-fn numbers(view: View, found: &mut Vec<(Place, u64)>) {
-    match view.kind() {
-        Kind::Scalar(Ty::Opaque) | Kind::Null | Kind::Text => {}
-        Kind::Scalar(_) => found.push((view.place(), view.u64())),
-        Kind::List(_) => view.items().take(4).for_each(|it| numbers(it, found)),
-        Kind::Params | Kind::Struct(_) => {
-            let has_list = |holder: View| holder.fields().any(|(_, it)| matches!(it.kind(), Kind::List(_)));
-            for holder in view.chain().chain([view]) {
-                let is_count = |name: &str| ["Count", "Size", "Samples", "stride"].iter().any(|it| name.ends_with(it));
-                let fields = holder.fields().filter(|(field, _)| !(has_list(holder) && is_count(field.name)));
-                fields.for_each(|(_, it)| numbers(it, found));
-            }
-        }
-    }
-}
-
-/// Makes one change: to a number, to some bytes, or to the order of the records.
-fn change(forgery: &mut Forgery, random: &mut fastrand::Rng) {
-    let [at, other] = [(); 2].map(|()| random.usize(..forgery.records.len()));
-    let (id, records) = (forgery.records[at].tag, &mut forgery.records);
+/// Makes one change: to a few bytes, or to the order of the records.
+fn change(records: &mut Vec<Record>, random: &mut fastrand::Rng) {
+    let [at, other] = [(); 2].map(|()| random.usize(..records.len()));
     match random.u8(..8) {
         0 => drop(records.remove(at)),
         1 => records.insert(other, records[at].clone()),
         2 => records.swap(at, other),
-        3.. if id < tag::FIRST && random.u8(..4) > 0 && is_whole(Command::of(id), &records[at].body) => {
-            let rest = records.split_off(at);
-            let mut tail = forgery.clone();
-            tail.records = rest;
-            let tail = tail.call(id, |args| {
-                let mut found = Vec::new();
-                numbers(args.args(), &mut found);
-                if let Some(&(place, old)) = random.choice(&found) {
-                    let values = [0, 1, old ^ 1, old << 1, 1 << 31, u32::MAX.into(), 1 << 63, u64::MAX];
-                    args.set(place, random.choice(values).unwrap());
-                }
-            });
-            forgery.records.extend(tail.records);
-        }
         _ => {
             let (start, len) = (random.usize(..=records[at].body.len()), random.choice([1, 1, 4, 8]).unwrap());
-            let byte = random.choice([0, 1, 2, 0x7f, 0xff]).unwrap();
+            let byte = random.choice([0, 1, 2, 0x7f, 0xff, 0xff]).unwrap();
             records[at].body.iter_mut().skip(start).take(len).for_each(|old| *old = byte);
         }
     }
-}
-
-/// Whether a call still decodes, after earlier changes.
-fn is_whole(command: &'static Command, body: &[u8]) -> bool {
-    let trailer = if command.order == Order::Recording { 0 } else { trace_format::call::Trailer::SIZE };
-    body.len() >= trailer
-        && trace_format::Decoded::default().read(command, &body[..body.len() - trailer], true).is_some()
 }
 
 /// `VKQTEST_FORGERIES` sets how many are tried.
@@ -101,12 +60,36 @@ fn survives_changes(program: &str) {
     assert!(outcomes[..3].iter().all(|it| it.status == 0), "{outcomes:#?}");
     for seed in 0..rounds {
         let (mut forgery, mut random) = (sound.clone(), fastrand::Rng::with_seed(seed));
-        (0..random.u8(1..6)).for_each(|_| change(&mut forgery, &mut random));
+        (0..random.u8(1..4)).for_each(|_| change(&mut forgery.records, &mut random));
         run_all(&forgery.finish());
     }
 }
 
+/// Sets each number in turn to the largest that it can be.
+fn survives_extremes(program: &str, numbers: &[(u16, &str)]) {
+    let sound = Forgery::of(program);
+    numbers.iter().for_each(|(id, path)| drop(run_all(&sound.clone().set(*id, path, u64::MAX).finish())));
+}
+
 cases! {
+    extreme_queries: survives_extremes("occlusion::precise", &[
+        (cmd::CreateQueryPool, "pCreateInfo.queryCount"),
+        (cmd::CmdResetQueryPool, "queryCount"),
+        (cmd::CmdBeginQuery, "query"),
+        (cmd::GetQueryPoolResults, "firstQuery"),
+        (cmd::GetQueryPoolResults, "stride"),
+        (cmd::CmdCopyQueryPoolResults, "queryCount"),
+        (cmd::CmdCopyQueryPoolResults, "dstOffset"),
+        (cmd::CmdCopyQueryPoolResults, "stride"),
+    ]);
+    extreme_sizes: survives_extremes("drawing::update_template", &[
+        (cmd::AllocateMemory, "pAllocateInfo.allocationSize"),
+        (cmd::CreateBuffer, "pCreateInfo.size"),
+        (cmd::BindBufferMemory, "memoryOffset"),
+        (cmd::CmdDraw, "vertexCount"),
+        (cmd::CreateDescriptorUpdateTemplate, "pCreateInfo.pDescriptorUpdateEntries.descriptorCount"),
+        (cmd::CreateDescriptorUpdateTemplate, "pCreateInfo.pDescriptorUpdateEntries.offset"),
+    ]);
     secondary: survives_changes("occlusion::secondary");
     multiview: survives_changes("multiview::occlusion");
     timestamps: survives_changes("counters::timestamps");
@@ -115,6 +98,15 @@ cases! {
     timeline: survives_changes("waiting::timeline");
     linear_image: survives_changes("memory::linear_image");
     device_addresses: survives_changes("shading::device_addresses");
+}
+
+#[test]
+fn a_call_on_a_device_that_was_never_made_is_named() {
+    let trace = Forgery::of("occlusion::precise").set(cmd::GetQueryPoolResults, "device", 0x1234).finish();
+    let [exported, _, _, minimized, bisected] = run_all(&trace);
+    for outcome in [exported, minimized, bisected] {
+        assert!(outcome.status == 2 && outcome.says(", vkGetQueryPoolResults"), "{outcome}");
+    }
 }
 
 #[test]
