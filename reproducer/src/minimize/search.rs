@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::path::Path;
 use std::time::Instant;
 
+use inspector::lint::{Rule, lint};
 use inspector::model::{Model, Read};
 use inspector::report::{Finding, Which};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -264,13 +265,19 @@ impl<'a> Search<'a> {
     /// that it adds. The errors are `None` if the validation layer cannot run.
     pub fn validated(&mut self) -> Result<(Plan, Option<BTreeSet<String>>), Error> {
         let (best, mut known, mut added) = (self.best(), None, None);
-        if matches!(&self.goal, Goal::Failure(it) if it.kind == ErrorKind::Hang) {
+        // The layer keeps state for each slot that a command names, even for billions beyond the end of its pool.
+        let overreaches = lint(self.source.trace, drop)?.counts.contains_key(&Rule::Range);
+        if overreaches || matches!(&self.goal, Goal::Failure(it) if it.kind == ErrorKind::Hang) {
             return Ok((best, None));
         }
         let first = self.accepted.first().filter(|_| self.accepted.len() > 1).cloned();
         for plan in [best.clone()].into_iter().chain(first) {
             let (model, _) = self.prepare(&plan)?;
-            let Some(mut errors) = trial::validation_errors(&self.replay(&model, On::Validated)?) else { break };
+            let replayed = self.replay(&model, On::Validated)?;
+            // A replay that the layer itself brought down has checked nothing after that.
+            let is_cut_short = replayed.error.is_some() && !matches!(self.goal, Goal::Failure(_));
+            let errors = trial::validation_errors(&replayed).filter(|errors| !errors.is_empty() || !is_cut_short);
+            let Some(mut errors) = errors else { break };
             if !errors.is_empty() && known.is_none() {
                 let whole = self.replayer.replay(self.source.path, self.source.model, On::Validated);
                 known = trial::validation_errors(&whole.map_err(Error::Replay)?);

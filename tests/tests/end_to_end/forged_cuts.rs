@@ -110,6 +110,13 @@ fn a_call_on_a_device_that_was_never_made_is_named() {
 }
 
 #[test]
+fn slots_beyond_a_pool_are_kept_from_the_validation_layer() {
+    let trace = Forgery::of("occlusion::precise").set(cmd::CmdResetQueryPool, "queryCount", 1000).finish();
+    let [_, _, _, minimized, _] = run_all(&trace);
+    assert!(minimized.status == 0 && minimized.says("validation layer did not check"), "{minimized}");
+}
+
+#[test]
 fn a_trace_that_lacks_calls_is_used_as_far_as_it_goes_and_said_to() {
     let trace = Trace::capture("endings::bulky", Driver::LAVAPIPE25);
     let bytes = std::fs::read(&trace.path).unwrap();
