@@ -1,5 +1,7 @@
 //! The capture layer, which the program carries inside itself.
 
+mod cache;
+
 use std::fs::{self, File, Permissions};
 use std::io::{self, Write};
 use std::os::fd::AsRawFd;
@@ -15,13 +17,15 @@ pub const MANIFEST_FOLDER: &str = "vulkan/explicit_layer.d";
 /// The file name of its manifest.
 pub const MANIFEST_NAME: &str = "VkLayer_vkqtrace.json";
 
+const MODE: u32 = 0o644;
+
 /// Replaces a file in one step, since a running program may have the old one mapped.
 pub fn write_file(path: &Path, bytes: &[u8]) -> io::Result<File> {
     let folder = path.parent().unwrap_or(path);
     fs::create_dir_all(folder)?;
     let mut staged = tempfile::NamedTempFile::new_in(folder)?;
     staged.write_all(bytes)?;
-    staged.as_file().set_permissions(Permissions::from_mode(0o644))?;
+    staged.as_file().set_permissions(Permissions::from_mode(MODE))?;
     Ok(staged.persist(path)?)
 }
 
@@ -48,6 +52,12 @@ fn link_to_memory(path: &Path) -> io::Result<File> {
     Ok(file)
 }
 
+fn write_library(path: &Path) -> io::Result<File> {
+    let Some(home) = cache::home() else { return write_file(path, LIBRARY) };
+    let write = || write_file(path, LIBRARY).inspect(|_| _ = cache::keep(&home, path));
+    cache::fetch(&home, path, LIBRARY).map_or_else(write, Ok)
+}
+
 /// Puts the manifest and the library into `folder`, for as long as the result is kept.
 pub fn unpack(folder: &Path) -> io::Result<File> {
     if LIBRARY.is_empty() {
@@ -55,7 +65,7 @@ pub fn unpack(folder: &Path) -> io::Result<File> {
     }
     write_file(&folder.join(MANIFEST_NAME), settings::MANIFEST.as_bytes())?;
     let path = folder.join(settings::LIBRARY);
-    write_file(&path, LIBRARY).and_then(|file| check_loadable(&file).map(|()| file)).or_else(|_| link_to_memory(&path))
+    write_library(&path).and_then(|file| check_loadable(&file).map(|()| file)).or_else(|_| link_to_memory(&path))
 }
 
 #[cfg(test)]
