@@ -44,8 +44,10 @@ pub struct Allocation {
     mapping: Option<Mapping>,
     shadow: Option<Shadow>,
     bindings: Bindings,
-    /// Bytes that may differ from the shadow, and have not been compared.
+    /// Bytes that may differ from the shadow, and that the mapping will not report again.
     suspect: RangeSet<u64>,
+    /// Such bytes where the device reads nothing of the host's. They are kept apart until something is bound there.
+    unused: RangeSet<u64>,
     awaited: RangeMap<u64, Awaited>,
     /// What the device wrote and the shadow lacks, because it was not mapped.
     unseen: RangeSet<u64>,
@@ -79,6 +81,7 @@ impl Allocation {
             shadow: None,
             bindings: Bindings::default(),
             suspect: RangeSet::new(),
+            unused: RangeSet::new(),
             awaited: RangeMap::new(),
             unseen: RangeSet::new(),
             touched: RangeSet::new(),
@@ -88,9 +91,18 @@ impl Allocation {
 
     pub fn bind(&mut self, resource: Resource, range: Range<u64>, content: Content, batches: u64) {
         self.bindings.insert(resource, clip(&range, &(0..self.size)), content);
+        self.recall(&range);
         if content == Content::Exposed {
             self.quiet_until = self.quiet_until.min(batches);
             insert(&mut self.touched, range);
+        }
+    }
+
+    /// Has the next collection look at the unused bytes in `range` again.
+    fn recall(&mut self, range: &Range<u64>) {
+        for part in within(&self.unused, range) {
+            self.unused.remove(part.clone());
+            self.suspect.insert(part);
         }
     }
 
@@ -120,7 +132,7 @@ impl Allocation {
             // The buffer that it wrote may be gone by now.
             for touched in within(&self.touched, &mapped) {
                 let pieces = self.bindings.contents(&touched).filter(|(_, content)| *content != Some(Content::Opaque));
-                for piece in pieces.map(|(piece, _)| piece).collect::<Vec<_>>() {
+                for (piece, _) in pieces {
                     self.compare_unawaited(&piece, Certainty::Racing, lane);
                 }
             }
@@ -183,21 +195,32 @@ impl Allocation {
         let range = match &reach {
             Reach::Exposed if self.bindings.exposed == 0 => return,
             Reach::Within(range) => clip(range, &mapping.range),
-            _ => mapping.range.clone(),
+            _ => clip(&self.bindings.extent(), &mapping.range),
         };
-        mapping.written(|range| insert(&mut self.suspect, range));
-        // What is passed over stays suspect, for when something is bound there.
-        for suspect in within(&self.suspect, &range) {
-            for (piece, content) in self.bindings.contents(&suspect).collect::<Vec<_>>() {
-                let certainty = match (content, &reach) {
-                    (Some(Content::Exposed), _) => certainty,
-                    (Some(Content::Data), Reach::Bound | Reach::Within(_)) | (None, Reach::Within(_)) => {
-                        Certainty::Host
+        let (mut written, mut comes_again) = mapping.written(&range);
+        if matches!(reach, Reach::Within(_)) {
+            // The mapping may be about to end.
+            comes_again = false;
+            self.recall(&range);
+        }
+        if !comes_again {
+            written.drain(..).for_each(|part| insert(&mut self.suspect, part));
+        }
+        let suspects = within(&self.suspect, &range).into_iter().map(|part| (part, true));
+        for (part, is_suspect) in suspects.chain(written.iter().map(|part| (clip(part, &range), false))) {
+            for (piece, content) in self.bindings.contents(&part) {
+                match (content, &reach) {
+                    (Some(Content::Exposed), _) => self.compare_unawaited(&piece, certainty, lane),
+                    (Some(Content::Data), Reach::Exposed) => continue,
+                    (Some(Content::Data), _) | (None, Reach::Within(_)) => {
+                        self.compare_unawaited(&piece, Certainty::Host, lane);
                     }
-                    _ => continue,
-                };
-                self.compare_unawaited(&piece, certainty, lane);
-                self.suspect.remove(piece);
+                    _ if is_suspect => self.unused.insert(piece.clone()),
+                    _ => {}
+                }
+                if is_suspect {
+                    self.suspect.remove(piece);
+                }
             }
         }
     }

@@ -5,6 +5,8 @@ use std::ops::Range;
 use rangemap::RangeMap;
 use rustc_hash::FxHashMap;
 
+use super::diff::clip;
+
 /// Something that is bound to memory.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Resource {
@@ -38,8 +40,7 @@ pub struct Bindings {
 
 impl Bindings {
     fn count(&mut self, range: &Range<u64>, content: Content, change: i32) {
-        let pieces: Vec<_> = self.pieces(range).collect();
-        for (piece, mut cover) in pieces {
+        for (piece, mut cover) in self.pieces(range) {
             cover[content as usize] = cover[content as usize].saturating_add_signed(change);
             if cover == [0; 3] { self.cover.remove(piece) } else { self.cover.insert(piece, cover) }
         }
@@ -47,9 +48,22 @@ impl Bindings {
             self.exposed.saturating_add_signed(if content == Content::Exposed { change as isize } else { 0 });
     }
 
-    fn pieces<'a>(&'a self, range: &'a Range<u64>) -> impl Iterator<Item = (Range<u64>, Cover)> + 'a {
-        let covered = self.cover.overlapping(range).map(|(piece, cover)| (super::diff::clip(piece, range), *cover));
-        covered.chain(self.cover.gaps(range).map(|gap| (gap, [0; 3]))).filter(|(piece, _)| !piece.is_empty())
+    /// The pieces of `range`, in order.
+    fn pieces(&self, range: &Range<u64>) -> Vec<(Range<u64>, Cover)> {
+        let (mut pieces, mut end) = (Vec::new(), range.start);
+        for (piece, cover) in self.cover.overlapping(range).map(|(piece, cover)| (clip(piece, range), *cover)) {
+            pieces.push((std::mem::replace(&mut end, piece.end)..piece.start, [0; 3]));
+            pieces.push((piece, cover));
+        }
+        pieces.push((end..range.end, [0; 3]));
+        pieces.retain(|(piece, _)| !piece.is_empty());
+        pieces
+    }
+
+    /// From the first byte that is bound to the last.
+    pub fn extent(&self) -> Range<u64> {
+        let ends = self.cover.first_range_value().zip(self.cover.last_range_value());
+        ends.map_or(0..0, |((first, _), (last, _))| first.start..last.end)
     }
 
     pub fn insert(&mut self, resource: Resource, range: Range<u64>, content: Content) {
@@ -62,9 +76,9 @@ impl Bindings {
         self.resources.remove(&resource).inspect(|(range, content)| self.count(range, *content, -1))
     }
 
-    /// The pieces of `range`, in no order, each with what it holds if anything is bound there.
-    pub fn contents<'a>(&'a self, range: &'a Range<u64>) -> impl Iterator<Item = (Range<u64>, Option<Content>)> + 'a {
-        self.pieces(range).map(|(piece, cover)| {
+    /// The pieces of `range`, in order, each with what it holds if anything is bound there.
+    pub fn contents(&self, range: &Range<u64>) -> impl Iterator<Item = (Range<u64>, Option<Content>)> + use<> {
+        self.pieces(range).into_iter().map(|(piece, cover)| {
             let content = match cover {
                 [0, 0, 0] => None,
                 [0, 0, _] => Some(Content::Opaque),

@@ -77,20 +77,22 @@ impl Mapping {
         offset(addresses.start)..offset(addresses.end)
     }
 
-    /// Gives `each` all that may have been written since the last time.
-    pub fn written(&mut self, mut each: impl FnMut(Range<u64>)) {
-        let protect = self.pace.should_protect();
-        let scan = |(watcher, pages): &(Arc<Watcher>, Range<usize>)| {
-            Some((watcher.scan(pages.clone(), protect)?, self.offsets(pages)))
+    /// All in `range`, and perhaps beside it, that may have been written since it was last reported for good; and
+    /// whether it will be reported again.
+    pub fn written(&mut self, range: &Range<u64>) -> (Vec<Range<u64>>, bool) {
+        let Some((watcher, pages)) = self.watch.as_ref().filter(|_| !range.is_empty()) else {
+            return (vec![range.clone()], true);
         };
-        let Some((written, watched)) = self.watch.as_ref().and_then(scan) else {
+        let address = |offset: u64| (self.address + (offset - self.range.start) as usize).clamp(pages.start, pages.end);
+        let (protect, watched) = (self.pace.should_protect(), self.offsets(pages));
+        let Some(found) = watcher.scan(address(range.start)..address(range.end), protect) else {
             self.unwatch();
-            return each(self.range.clone());
+            return (vec![range.clone()], true);
         };
-        each(self.range.start..watched.start);
-        written.iter().for_each(|pages| each(self.offsets(pages)));
-        each(watched.end..self.range.end);
-        self.pace.scanned(written, protect);
+        let ends = [self.range.start..watched.start, watched.end..self.range.end];
+        let written = found.iter().map(|pages| self.offsets(pages)).chain(ends).filter(|it| !it.is_empty()).collect();
+        self.pace.scanned(found, protect);
+        (written, !protect)
     }
 
     /// This many bytes were compared, and had not changed.

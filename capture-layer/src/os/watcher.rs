@@ -70,9 +70,10 @@ impl Watcher {
         ioctl(&self.faults, UFFDIO_UNREGISTER, &mut span(pages));
     }
 
-    /// The pages that were written since they were last protected, in order. With `protect` they are protected again.
-    /// None if the kernel refuses.
-    pub fn scan(&self, pages: Range<usize>, protect: bool) -> Option<Vec<Range<usize>>> {
+    /// The pages of `addresses` that were written since they were last protected, in order. With `protect` they are
+    /// protected again. None if the kernel refuses.
+    pub fn scan(&self, addresses: Range<usize>, protect: bool) -> Option<Vec<Range<usize>>> {
+        let pages = addresses.start / self.page * self.page..addresses.end.next_multiple_of(self.page);
         if pages.len() < SHARED_FROM {
             return self.scan_here(pages, protect);
         }
