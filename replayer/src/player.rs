@@ -151,6 +151,10 @@ impl Player {
                     make(id, body)
                 });
             }
+            let owner = |memory| self.devices.iter().flatten().find(|device| device.has_memory(memory));
+            while reader.take_plain_write(|memory, range| owner(memory)?.place_of_write(memory, range)) {
+                shared.beat();
+            }
             let Some(event) = reader.next()? else { break };
             match event {
                 Event::Call(call) => self.call(&call, trace)?,
@@ -163,6 +167,9 @@ impl Player {
                 Event::LinearImage(layout) => self.live().for_each(|device| device.linear_image(&layout)),
                 Event::Device(_) => {}
             }
+        }
+        if !trace.blobs_are_sound() {
+            return Err(bad_trace("a chunk is corrupt"));
         }
         self.live().for_each(Device::report_uncertain_writes);
         self.live().try_for_each(Device::finish_probing)

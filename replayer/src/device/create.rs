@@ -63,7 +63,7 @@ impl Device {
             });
             (ash::Device::load_with(|name| table.named(name), device), table, host.describe(info, captured.handle))
         };
-        let queries = Queries::new(captured, &described, &families);
+        let queries = Queries::new(captured, &described, &families, &host.offer);
         described.queue_families = queries.families_as_captured(captured, &described, &families);
         host.outlet.send(Message::Device(Box::new(described)));
 

@@ -34,20 +34,22 @@ for_each_command!(by_command);
 
 /// The commands that may go this way in one replay.
 pub struct Shortcuts {
-    /// By id: for a device whose addresses need no translation, and for one whose do.
-    tables: [Vec<Option<Direct>>; 2],
+    /// By id, for a device whose addresses do or do not need translation, and whose queries do or do not need edits.
+    tables: [[Vec<Option<Direct>>; 2]; 2],
     args: Box<Arguments>,
 }
 
 impl Shortcuts {
     /// `is_plain` says which commands, by id, need no edits.
     pub fn new(actions: &Actions, is_plain: impl Fn(u16) -> bool) -> Shortcuts {
-        let table = |translates: bool| {
-            let allowed = COMMANDS.iter().map(|command| match actions.of(command) {
-                Some(Action::Pass) => true,
-                // Their hook only translates.
-                Some(Action::Hook(_)) => !translates && matches!(command.id, cmd::CmdPushConstants),
-                None => false,
+        let table = |translates: bool, edits_queries: bool| {
+            let allowed = COMMANDS.iter().map(|command| match (actions.of(command), command.canonical()) {
+                (Some(Action::Pass), _) => true,
+                (Some(Action::Hook(_)), cmd::CmdPushConstants) => !translates,
+                (Some(Action::Hook(_)), cmd::CmdBeginQuery | cmd::CmdWriteTimestamp | cmd::CmdWriteTimestamp2) => {
+                    !edits_queries
+                }
+                _ => false,
             });
             (0..)
                 .zip(ALL)
@@ -55,13 +57,15 @@ impl Shortcuts {
                 .map(|((id, direct), allowed)| direct.filter(|_| allowed && is_plain(id)))
                 .collect()
         };
-        Shortcuts { tables: [table(false), table(true)], args: Box::default() }
+        let tables = [false, true].map(|translates| [false, true].map(|edits| table(translates, edits)));
+        Shortcuts { tables, args: Box::default() }
     }
 
     /// Something that makes a call on `device` from its command's id and its bytes, or says that it cannot.
     #[inline(always)]
     pub fn on<'a>(&'a mut self, device: &'a Device) -> impl FnMut(u16, &[u8]) -> bool + 'a {
-        let (table, args) = (&self.tables[usize::from(!device.addresses.is_empty())], &mut *self.args);
+        let tables = &self.tables[usize::from(!device.addresses.is_empty())];
+        let (table, args) = (&tables[usize::from(device.queries.needs_edits())], &mut *self.args);
         move |id, body| {
             let Some(Some(direct)) = table.get(usize::from(id)) else { return false };
             // SAFETY: the function is this command's, and a call on another device's objects finds no handles.

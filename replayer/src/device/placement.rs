@@ -37,6 +37,8 @@ pub struct Block {
     size: u64,
     /// Its mapping, or null.
     address: *mut u8,
+    /// Whether reading the mapping is quick.
+    is_cached: bool,
 }
 
 impl Block {
@@ -98,7 +100,9 @@ impl Allocator {
                     } else {
                         std::ptr::null_mut()
                     };
-                    let block = Block { memory, ty, size, address: address.cast() };
+                    let is_cached =
+                        self.properties.memory_types[ty as usize].property_flags.contains(Flags::HOST_CACHED);
+                    let block = Block { memory, ty, size, address: address.cast(), is_cached };
                     self.clear(block.bytes(0, size as usize));
                     return Ok(block);
                 }
@@ -293,6 +297,13 @@ impl Allocation {
         let blocks =
             self.mirrors.into_iter().chain(self.parts.into_values()).filter_map(|part| Rc::into_inner(part.block));
         blocks.for_each(|block| functions.free_memory(block.memory, None));
+    }
+
+    /// The bytes of `range`, if they have just one place and that is as quick as ordinary memory.
+    pub fn only_place(&self, range: Range<u64>) -> Option<&mut [u8]> {
+        let [mirror] = &self.mirrors[..] else { return None };
+        let is_only = range.end <= self.size && mirror.block.is_cached && self.overlapping(&range).next().is_none();
+        is_only.then(|| mirror.block.bytes(range.start, (range.end - range.start) as usize))
     }
 
     /// Writes to every place that stands for these bytes, which lie within the allocation.

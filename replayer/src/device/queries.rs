@@ -2,6 +2,7 @@
 //! command on it, and its readbacks say why.
 
 use ash::vk::{self, Handle, QueryResultFlags as Flags};
+use capabilities::Offer;
 use driver_calls::pool_shape;
 use driver_calls::snapshot::{Get, Request, UNKNOWN_POOL};
 use rustc_hash::FxHashMap;
@@ -22,7 +23,7 @@ hooks! {
         device.pass(step)
     },
     CmdBeginQuery | CmdBeginQueryIndexedEXT => |device, step| {
-        if step.word(3) as u32 & vk::QueryControlFlags::PRECISE.as_raw() != 0 && !device.host.offer.has("occlusionQueryPrecise") {
+        if step.word(3) as u32 & vk::QueryControlFlags::PRECISE.as_raw() != 0 && !device.queries.is_precise {
             step.set(0, |args| args.field("flags"));
             device.queries.spoil(step.word(1), "the device has no precise occlusion queries");
         }
@@ -48,6 +49,8 @@ pub struct Queries {
     pools: FxHashMap<u64, std::result::Result<PoolShape, String>>,
     /// The captured families whose stand-in has no timestamps.
     clockless: Vec<u32>,
+    /// Whether the device has precise occlusion queries.
+    is_precise: bool,
     /// By captured family and counter, the index of the same counter here.
     counters: Vec<Vec<Option<u32>>>,
     ids: u64,
@@ -58,7 +61,7 @@ pub struct Queries {
 }
 
 impl Queries {
-    pub fn new(captured: &records::Device, here: &records::Device, families: &Families) -> Queries {
+    pub fn new(captured: &records::Device, here: &records::Device, families: &Families, offer: &Offer) -> Queries {
         let stand_in = |index| families.find(index).and_then(|family| here.queue_families.get(family as usize));
         let counters = |(index, family): (u32, &QueueFamily)| {
             let offered: FxHashMap<_, _> =
@@ -71,6 +74,7 @@ impl Queries {
             clockless: (0..captured.queue_families.len() as u32)
                 .filter(|it| stand_in(*it).is_some_and(|it| it.timestamp_bits == 0))
                 .collect(),
+            is_precise: offer.has("occlusionQueryPrecise"),
             counters: (0..).zip(&captured.queue_families).map(counters).collect(),
             ids: 0,
             plans: FxHashMap::default(),
@@ -92,6 +96,11 @@ impl Queries {
             QueueFamily { counters: counters.iter().map(counter).collect(), ..family }
         };
         (0..captured.queue_families.len() as u32).zip(&self.counters).map(one).collect()
+    }
+
+    /// Whether the hooks on beginning a query and writing a timestamp have anything to do.
+    pub fn needs_edits(&self) -> bool {
+        !self.is_precise || !self.clockless.is_empty()
     }
 
     pub fn is_left_out(&self, pool: u64) -> bool {

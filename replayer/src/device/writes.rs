@@ -1,6 +1,7 @@
 //! Repeats the host's writes to mapped memory, without pasting a captured shader's answer over the replay's unseen.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use trace_format::container::{Certainty, HostWrite};
 
@@ -19,6 +20,11 @@ pub struct Uncertain {
 }
 
 impl Device {
+    /// Where a write that is surely the host's may be put as it is, in place of [`Self::host_write`].
+    pub fn place_of_write(&self, memory: u64, range: Range<u64>) -> Option<&mut [u8]> {
+        self.memory.allocations.get(&memory).filter(|_| self.addresses.is_empty())?.only_place(range)
+    }
+
     pub fn host_write(&mut self, write: &HostWrite) -> Result {
         if write.certainty != Certainty::Host {
             // SAFETY: the device is alive.

@@ -62,6 +62,22 @@ impl Write for Appender {
     }
 }
 
+/// Has this thread give way to the program's: it never preempts one, and from Linux 6.12 they preempt it.
+/// It keeps its share of the processor, since the program may have to wait for it.
+pub fn give_way() {
+    // SAFETY: zeros are valid in the attributes, which outlive the call. A refusal leaves the thread as it was.
+    unsafe {
+        let attributes = libc::sched_attr {
+            size: size_of::<libc::sched_attr>() as u32,
+            sched_policy: libc::SCHED_BATCH as u32,
+            sched_nice: libc::getpriority(libc::PRIO_PROCESS, 0),
+            sched_runtime: 100_000_000,
+            ..std::mem::zeroed()
+        };
+        libc::syscall(libc::SYS_sched_setattr, 0, &attributes, 0);
+    }
+}
+
 /// Runs `spawn`, whose threads then take none of the program's signals.
 pub fn with_signals_blocked<T>(spawn: impl FnOnce() -> T) -> T {
     // SAFETY: both sets are valid, and the calling thread gets its own mask back.

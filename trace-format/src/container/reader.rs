@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::layout::{MAX_RECORD, PART, kind, only_records, tag, take_record, unpack};
 use super::unpack::{Records, Source, Unpacker};
-use super::{Call, Error, Event, Expect, HostWrite, Trace};
+use super::{Call, Certainty, Error, Event, Expect, HostWrite, Trace};
 use crate::api::{COMMANDS, Order, cmd};
 use crate::call::Trailer;
 use crate::records::Readback;
@@ -133,6 +133,26 @@ impl<'t> Reader<'t> {
             (rest, number) = (ahead, number + 1);
         }
         (self.at, self.calls) = (self.records.len - rest.len(), number);
+    }
+
+    /// Takes the next event if it is a write that is surely the host's and is stored as it is, and if `place` gives
+    /// the bytes of its memory and range. They are read straight into there. Returns whether they were.
+    pub fn take_plain_write<'m>(&mut self, place: impl FnOnce(u64, Range<u64>) -> Option<&'m mut [u8]>) -> bool {
+        let mut rest = &self.records.buffer[self.at..self.records.len];
+        let take = || {
+            let (tag::PART, part) = take_record(&mut rest)? else { return None };
+            let (tag::WRITE, trailer) = take_record(&mut rest)? else { return None };
+            let write = HostWrite::from_parts(&[], trailer.try_into().ok()?)?;
+            let part = u32::from_le_bytes(part.try_into().ok()?);
+            let blob = self.trace.blob(part).filter(|blob| blob.is_plain() && write.certainty == Certainty::Host)?;
+            let range = write.offset..write.offset.checked_add(blob.header.raw.into())?;
+            self.trace.inflate_blob(part, place(write.memory, range).filter(|to| to.len() == blob.header.raw as usize)?)
+        };
+        let is_taken = !self.prefixes.contains_key(&self.thread) && take().is_some();
+        if is_taken {
+            self.at = self.records.len - rest.len();
+        }
+        is_taken
     }
 
     /// The next record that stands for an event.

@@ -1,7 +1,7 @@
 //! A trace that is being captured: hands out spool blocks, and drains full ones into chunks on a thread of its own.
 
 use std::fs::File;
-use std::io::{self, Write};
+use std::io::{self, BufWriter, Write};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use super::Writer;
 use super::layout::{ChunkHeader, OPEN, file_header, kind};
 use super::merge::{Run, merge};
-use super::os::{Appender, with_signals_blocked};
+use super::os::{Appender, give_way, with_signals_blocked};
 use super::spool::{BLOCK, BlockHeader, Control, LINE, ending_word, state};
 use crate::records::Ending;
 
@@ -50,10 +50,20 @@ impl Block {
     }
 }
 
+/// Long writes make large pages in the file cache, which are quicker to fill and to read.
+const WRITE_BUFFER: usize = 2 << 20;
+
 struct Drain {
-    writer: Writer<Appender>,
+    /// Its buffer is empty between rounds.
+    writer: Writer<BufWriter<Appender>>,
     /// Each block, with the stamp in force where it was last left.
     blocks: Vec<(Block, u64)>,
+}
+
+impl Drain {
+    fn file(&mut self) -> &mut Appender {
+        self.writer.get_mut().get_mut()
+    }
 }
 
 /// Keeps a counter that all threads read away from data that they write.
@@ -88,9 +98,9 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 /// Appends a spool of `count` blocks, and maps it for ever.
-fn add_spool(writer: &mut Writer<Appender>, count: usize) -> io::Result<(&'static Control, Vec<Block>)> {
-    let ordinal = writer.ordinal;
-    let out = writer.get_mut();
+fn add_spool(drain: &mut Drain, count: usize) -> io::Result<(&'static Control, Vec<Block>)> {
+    let ordinal = drain.writer.ordinal;
+    let out = drain.file();
     let payload = out.end + ChunkHeader::SIZE as u64;
     let (start, len) = (payload.next_multiple_of(LINE as u64), LINE + count * BLOCK);
     let stored = start - payload + len as u64;
@@ -115,16 +125,18 @@ impl Recorder {
     /// Starts a trace in the empty `file`, which is open for reading and writing.
     /// `on_error` is told, once, of an error that ends the recording.
     pub fn start(file: File, on_error: fn(&io::Error)) -> io::Result<&'static Recorder> {
-        let mut writer = Writer::new(Appender::new(file, 0)?, 0, 0)?;
-        writer.get_mut().write_all(&file_header(OPEN))?;
-        let (control, blocks) = add_spool(&mut writer, FIRST_BLOCKS)?;
-        control.committed.store(writer.get_mut().end, Release);
+        let out = BufWriter::with_capacity(WRITE_BUFFER, Appender::new(file, 0)?);
+        let mut drain = Drain { writer: Writer::new(out, 0, 0)?, blocks: Vec::new() };
+        drain.file().write_all(&file_header(OPEN))?;
+        let (control, blocks) = add_spool(&mut drain, FIRST_BLOCKS)?;
+        control.committed.store(drain.file().end, Release);
+        drain.blocks.extend(blocks.iter().map(|block| (*block, 0)));
         let recorder: &Recorder = Box::leak(Box::new(Recorder {
             clock: Apart::default(),
             owners: [const { AtomicU32::new(0) }; _],
             threads: AtomicU32::new(0),
             control,
-            drain: Mutex::new(Drain { writer, blocks: blocks.iter().map(|block| (*block, 0)).collect() }),
+            drain: Mutex::new(drain),
             free: Mutex::new(blocks),
             serials: AtomicU64::new(0),
             retired: AtomicUsize::new(0),
@@ -160,7 +172,7 @@ impl Recorder {
 
     /// Whether the descriptor that it was started with still leads to the trace.
     pub fn owns_its_file(&self) -> bool {
-        lock(&self.drain).writer.get_mut().check_identity().is_ok()
+        lock(&self.drain).file().check_identity().is_ok()
     }
 
     /// Ends the recording because of `error`. What the file holds stays readable.
@@ -172,6 +184,7 @@ impl Recorder {
     }
 
     fn drain_for_ever(&self) {
+        give_way();
         let (mut nap, mut seen) = (NAPS.1, 0);
         while !self.is_stopped() {
             let taken = self.serials.load(Relaxed);
@@ -191,7 +204,7 @@ impl Recorder {
         if self.is_stopped() {
             return Ok(());
         }
-        drain.writer.get_mut().check_identity()?;
+        drain.file().check_identity()?;
         let allowed = ALLOWED_DELAY.0 + self.started.elapsed() / ALLOWED_DELAY.1;
         drain.writer.hurry = Duration::from_nanos(self.waited.load(Relaxed)) > allowed;
         self.new_parts.store(0, Relaxed);
@@ -218,9 +231,10 @@ impl Recorder {
         }
         merge(&mut runs, limit, &mut drain.writer)?;
         drain.writer.flush()?;
+        drain.writer.get_mut().flush()?;
 
         // One store moves the records from the blocks to the chunks, so a kill finds them in exactly one place.
-        let end = drain.writer.get_mut().end;
+        let end = drain.writer.get_mut().get_ref().end;
         for (((block, _), _), run) in used.iter().zip(&runs) {
             block.header().next_committed.store(end, Release);
             block.header().next_consumed.store(run.consumed as u32, Release);
@@ -251,19 +265,19 @@ impl Recorder {
         if drain.blocks.len() >= ENOUGH_BLOCKS && can_drain {
             return self.round(&mut drain);
         }
-        drain.writer.get_mut().check_identity()?;
-        let (count, end) = (drain.blocks.len().min(ENOUGH_BLOCKS), drain.writer.get_mut().end);
-        match add_spool(&mut drain.writer, count) {
+        drain.file().check_identity()?;
+        let (count, end) = (drain.blocks.len().min(ENOUGH_BLOCKS), drain.file().end);
+        match add_spool(&mut drain, count) {
             Ok((_, blocks)) => {
-                self.control.committed.store(drain.writer.get_mut().end, Release);
+                self.control.committed.store(drain.file().end, Release);
                 drain.blocks.extend(blocks.iter().map(|block| (*block, 0)));
                 lock(&self.free).extend(blocks);
                 Ok(())
             }
             // The disk may still have room for the records once they are compressed.
             Err(_) if can_drain => {
-                drain.writer.get_mut().end = end;
-                drain.writer.get_mut().file.set_len(end)?;
+                drain.file().end = end;
+                drain.file().file.set_len(end)?;
                 self.round(&mut drain)
             }
             Err(error) => Err(error),

@@ -5,6 +5,7 @@ use std::fs::File;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use twox_hash::XxHash3_64;
 
@@ -29,6 +30,11 @@ impl Chunk {
         self.whole.end - self.header.stored as usize..self.whole.end
     }
 
+    /// Whether it is stored as it is.
+    pub fn is_plain(&self) -> bool {
+        self.header.stored == self.header.raw
+    }
+
     fn holds(&self, payload: &[u8]) -> bool {
         XxHash3_64::oneshot(payload) == self.header.payload_sum
     }
@@ -43,8 +49,8 @@ pub struct Trace {
     pub(super) recovered: Vec<u8>,
     /// Every chunk of records and every blob, in order.
     pub(super) chunks: Vec<Chunk>,
-    /// The index in `chunks` of each blob.
-    blobs: Vec<usize>,
+    /// The index in `chunks` of each blob, and whether its checksum was seen to hold.
+    blobs: Vec<(usize, AtomicBool)>,
     checks_blobs: bool,
     pub(super) tally: Tally,
     /// For an unsealed file: where its control lies, and where its chunks end.
@@ -70,15 +76,16 @@ impl Trace {
     }
 
     /// As [`Self::open`], but leaves the blobs, which are most of a large trace, to be checked when they are read.
-    /// A corrupt one is then an error. A reader that [reads ahead](Reader::read_ahead) reads them all.
+    /// A corrupt one is then an error.
     pub fn open_quickly(path: impl AsRef<Path>) -> Result<Trace, Error> {
         Self::open_checking(path.as_ref(), false)
     }
 
-    /// Whether [`Self::open`] would have found the same.
+    /// Whether [`Self::open`] would have found the same. This checks the blobs that have not been read.
     pub fn blobs_are_sound(&self) -> bool {
         let mut bytes = Vec::new();
-        self.checks_blobs || self.blobs.iter().all(|index| self.payload(&self.chunks[*index], &mut bytes).is_some())
+        let mut unchecked = self.blobs.iter().filter(|(_, is_checked)| !is_checked.load(Relaxed));
+        unchecked.all(|(index, _)| self.payload(&self.chunks[*index], &mut bytes).is_some())
     }
 
     fn open_checking(path: &Path, checks_blobs: bool) -> Result<Trace, Error> {
@@ -188,7 +195,7 @@ impl Trace {
         }
         match header.kind {
             kind::INDEX => return Ok((chunk, Some(unpack(notes).ok_or(malformed)?))),
-            kind::BLOB if header.raw as usize <= PART => self.blobs.push(self.chunks.len()),
+            kind::BLOB if header.raw as usize <= PART => self.blobs.push((self.chunks.len(), self.checks_blobs.into())),
             kind::RECORDS if header.raw as usize <= MAX_CHUNK => {
                 let notes = match unpack::<usize>(notes) {
                     _ if notes.is_empty() => Vec::new(),
@@ -265,7 +272,7 @@ impl Trace {
     /// Fills `out`, which has the chunk's raw size, with its contents. None if it is corrupt or malformed.
     pub(super) fn inflate(&self, chunk: &Chunk, out: &mut [u8]) -> Option<()> {
         thread_local!(static CONTEXT: RefCell<(zstd::zstd_safe::DCtx<'static>, Vec<u8>)> = Default::default());
-        if chunk.header.stored == chunk.header.raw {
+        if chunk.is_plain() {
             return self.read_into(chunk.payload().start, out).filter(|()| chunk.holds(out));
         }
         let written =
@@ -273,14 +280,25 @@ impl Trace {
         (written? == out.len()).then_some(())
     }
 
+    pub(super) fn blob(&self, number: u32) -> Option<&Chunk> {
+        Some(&self.chunks[self.blobs.get(number as usize)?.0])
+    }
+
+    /// As [`Self::inflate`], for a blob.
+    pub(super) fn inflate_blob(&self, number: u32, out: &mut [u8]) -> Option<()> {
+        self.inflate(self.blob(number)?, out).inspect(|()| self.blobs[number as usize].1.store(true, Relaxed))
+    }
+
     /// Replaces `out` by these blobs and then `rest`.
     pub(super) fn assemble(&self, parts: &[u32], rest: &[u8], out: &mut Vec<u8>) -> Option<()> {
-        out.clear();
+        let mut end = 0;
         for part in parts {
-            let (blob, start) = (&self.chunks[*self.blobs.get(*part as usize)?], out.len());
-            out.resize(start + blob.header.raw as usize, 0);
-            self.inflate(blob, &mut out[start..])?;
+            let start = end;
+            end += self.blob(*part)?.header.raw as usize;
+            out.resize(out.len().max(end), 0);
+            self.inflate_blob(*part, &mut out[start..end])?;
         }
+        out.truncate(end);
         out.extend_from_slice(rest);
         (out.len() <= MAX_RECORD).then_some(())
     }

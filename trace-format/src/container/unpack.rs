@@ -22,6 +22,7 @@ pub struct Records {
 }
 
 /// Some of the blobs that come just before a chunk of records, which mostly are those that it uses.
+/// One that is stored as it is would only be copied once more, and is left out.
 #[derive(Default)]
 pub struct Blobs {
     first: u32,
@@ -33,7 +34,7 @@ impl Blobs {
     pub fn get(&self, number: u32) -> Option<&[u8]> {
         let index = number.checked_sub(self.first)? as usize;
         let end = *self.ends.get(index)?;
-        Some(&self.bytes[index.checked_sub(1).map_or(0, |before| self.ends[before])..end])
+        Some(&self.bytes[index.checked_sub(1).map_or(0, |before| self.ends[before])..end]).filter(|it| !it.is_empty())
     }
 }
 
@@ -67,16 +68,19 @@ pub enum Source {
     Ahead(Receiver<Option<Records>>, Sender<Records>),
 }
 
-/// Unpacks `blobs`, of which the first has the number `first`. Those that there is no room for are only checked.
+/// Unpacks `blobs`, of which the first has the number `first`, as far as there is room.
 fn read_blobs(trace: &Trace, blobs: &[Chunk], first: u32, to: &mut Blobs) -> Option<()> {
+    let mut end = 0;
     to.first = first;
     to.ends.clear();
-    for blob in blobs {
-        let start = to.ends.last().copied().unwrap_or(0);
-        let end = start + blob.header.raw as usize;
-        to.bytes.resize(to.bytes.len().max(end), 0);
-        trace.inflate(blob, &mut to.bytes[start..end])?;
-        to.ends.extend((start < BLOBS_AHEAD).then_some(end));
+    for (number, blob) in (first..).zip(blobs) {
+        if !blob.is_plain() && end < BLOBS_AHEAD {
+            let start = end;
+            end += blob.header.raw as usize;
+            to.bytes.resize(to.bytes.len().max(end), 0);
+            trace.inflate_blob(number, &mut to.bytes[start..end])?;
+        }
+        to.ends.push(end);
     }
     Some(())
 }
