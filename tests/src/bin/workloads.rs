@@ -124,9 +124,8 @@ fn streaming(times: u64) {
     });
 }
 
-/// A million results: 1,000 slots, read by get and by copy in each of 500 frames. A frame issues only two of them
-/// anew, since a CPU driver would spend all its time on that.
-fn queries(times: u64) {
+/// A million results: 1,000 slots, read by get and by copy in each of 500 frames. A frame issues `issued` of them anew.
+fn queries(times: u64, issued: u32) {
     let gpu = Gpu::new(&[]);
     let (pool, flags) = (gpu.pool(vk::QueryType::TIMESTAMP, 1000), Flags::TYPE_64 | Flags::WAIT);
     let copied = gpu.buffer(8000, Usage::TRANSFER_DST, Place::Mapped);
@@ -137,7 +136,8 @@ fn queries(times: u64) {
             if frame > 0 {
                 gpu.device.get_query_pool_results(pool.handle, 0, &mut got, flags).unwrap();
             }
-            let fresh = if frame == 0 { 0..1000 } else { frame as u32 % 500 * 2..frame as u32 % 500 * 2 + 2 };
+            let first = frame as u32 * issued % 1000;
+            let fresh = if frame == 0 { 0..1000 } else { first..first + issued };
             gpu.device.cmd_reset_query_pool(cmd.handle, pool.handle, fresh.start, fresh.len() as u32);
             fresh.for_each(|slot| cmd.timestamp(&pool, slot));
             gpu.device.cmd_copy_query_pool_results(cmd.handle, pool.handle, 0, 1000, copied.handle, 0, 8, flags);
@@ -153,7 +153,8 @@ fn main() {
         Some("calls-2") => calls(times, 2),
         Some("mapped") => mapped(times),
         Some("streaming") => streaming(times),
-        Some("queries") => queries(times),
-        _ => panic!("usage: vkq-workloads calls|calls-2|mapped|streaming|queries [TIMES]"),
+        Some("queries") => queries(times, 1000),
+        Some("rereads") => queries(times, 2),
+        _ => panic!("usage: vkq-workloads calls|calls-2|mapped|streaming|queries|rereads [TIMES]"),
     }
 }

@@ -20,5 +20,6 @@ fn replays(name: &str, unpack: &str, complete: bool, slots: usize) {
 
 cases! {
     sealed: replays("format-1.vkq", "cat", true, 10);
+    blobs_and_differences: replays("format-1-blobs.vkq", "cat", true, 4);
     left_open_by_a_kill: replays("format-1-open.vkq.gz", "gzip -d", false, 10);
 }

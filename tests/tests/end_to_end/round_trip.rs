@@ -157,6 +157,8 @@ cases! {
     partial_maps: tracked("mapping::partial_maps", ALL);
     after_submit: tracked_unvalidated("mapping::after_submit", ALL);
     scattered: tracked("mapping::scattered", ALL);
+    bulk: tracked("mapping::bulk", ALL);
+    bound_late: tracked("mapping::bound_late", &ALL[1..3]);
     imported_pointer: tracked_unvalidated("mapping::imported_pointer", Driver::REAL);
     imported_file: tracked("mapping::imported_file", Driver::REAL);
 

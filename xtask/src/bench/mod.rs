@@ -18,7 +18,7 @@ const ZINK: [(&str, &str); 4] = [
     ("LIBGL_ALWAYS_SOFTWARE", "1"),
     ("PIGLIT_PLATFORM", "surfaceless_egl"),
 ];
-const WORKLOADS: [&str; 7] = ["calls", "calls-2", "mapped", "streaming", "queries", "real", "growth"];
+const WORKLOADS: [&str; 8] = ["calls", "calls-2", "mapped", "streaming", "queries", "rereads", "real", "growth"];
 
 /// Arguments of `cargo xtask bench`.
 #[derive(clap::Args)]

@@ -61,10 +61,6 @@ pub fn lengthy() {
 pub fn bulky() {
     let gpu = Gpu::new(&[]);
     let noise = gpu.buffer(1 << 18, Usage::VERTEX_BUFFER, Place::Mapped);
-    let mut state = 1_u64;
-    let mut next = || {
-        state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
-        (state >> 32) as u32
-    };
-    measure_each(&gpu, rects(80).inspect(|_| noise.write(0, &(0..1 << 16).map(|_| next()).collect::<Vec<_>>())));
+    let mut random = fastrand::Rng::with_seed(1);
+    measure_each(&gpu, rects(80).inspect(|_| noise.write(0, &Vec::from_iter((0..1 << 16).map(|_| random.u32(..))))));
 }

@@ -49,8 +49,8 @@ const PROGRAMS: &[(&str, fn())] = programs! {
     offered: performance performance_intel elapsed_time result_status encode_feedback structure_size_nv
         micromap_sizes;
     ignored: descriptors template push resources commands pipelines mesh_pipeline;
-    mapping: system_call fault_handler blocked_signals partial_maps after_submit scattered imported_pointer
-        imported_file;
+    mapping: system_call fault_handler blocked_signals partial_maps after_submit scattered bulk bound_late
+        imported_pointer imported_file;
     probed: thousands later_run repeated suspended dispatches;
     frames: labelled hostile;
     haystacks: threads gathered noise odd_name;

@@ -128,6 +128,45 @@ pub fn scattered() {
     }
 }
 
+/// Rectangles amid long writes, one that no compressor can shrink and one that any can.
+pub fn bulk() {
+    let (gpu, mut random) = (Gpu::new(&[]), fastrand::Rng::with_seed(1));
+    let vertices = gpu.buffer(24 << 10, Usage::VERTEX_BUFFER, Place::Mapped);
+    for (rect, most) in RECTS.into_iter().zip([u32::MAX, 3]) {
+        vertices.write(0, &Vec::from_iter((0..vertices.size / 4).map(|_| random.u32(1..=most))));
+        vertices.write(0, &rect.vertices());
+        check_vertices(&gpu, &vertices, &[rect]);
+    }
+}
+
+/// A large mapping, whose places are written long before a buffer is bound there, and again afterwards.
+pub fn bound_late() {
+    const PLACES: usize = 24;
+    const STEP: usize = 32 * PAGE;
+    let (gpu, mut random) = (Gpu::new(&[]), fastrand::Rng::with_seed(1));
+    let needs = gpu.unbound_buffer(STEP as u64, Usage::VERTEX_BUFFER).1;
+    let memory = gpu.allocate(needs.size((PLACES * STEP) as u64 + needs.size), Place::Mapped);
+    let base = gpu.map(memory);
+    let mut places: [_; PLACES] = std::array::from_fn(|index| {
+        let address = base + index * STEP;
+        (Buffer { handle: vk::Buffer::null(), memory, size: STEP as u64, address }, None)
+    });
+    for _ in 0..2 * PLACES {
+        for _ in 0..3 {
+            let ((buffer, held), rect) = (&mut places[random.usize(..PLACES)], random.choice(RECTS).unwrap());
+            // Pages that are written and do not change make a tracker protect them again.
+            buffer.write(0, &vec![0u8; STEP]);
+            buffer.write(0, &held.insert(rect).vertices());
+        }
+        let (buffer, Some(rect)) = &mut places[random.usize(..PLACES)] else { continue };
+        if buffer.handle == vk::Buffer::null() {
+            buffer.handle = gpu.unbound_buffer(buffer.size, Usage::VERTEX_BUFFER).0;
+            gpu.bind(buffer.handle, memory, (buffer.address - base) as u64);
+        }
+        check_vertices(&gpu, buffer, &[*rect]);
+    }
+}
+
 /// A vertex buffer in memory that is shared through `handle_type`, allocated with `extra` in its chain.
 fn shared_buffer(gpu: &Gpu, handle_type: HandleType, extra: &mut dyn vk::ExtendsMemoryAllocateInfo) -> Buffer {
     let mut external = vk::ExternalMemoryBufferCreateInfo::default().handle_types(handle_type);
