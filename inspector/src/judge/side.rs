@@ -100,12 +100,17 @@ impl<'a> Side<'a> {
             }
         }
         for (index, read) in model.reads.iter().enumerate() {
-            let bounded = matches!(model.pools[read.pool].kind, Kind::Timestamp | Kind::Statistics | Kind::Feedback);
+            let bounded = match model.pools[read.pool].kind {
+                Kind::Timestamp => self.may_hold_odd_timestamps(index),
+                kind => matches!(kind, Kind::Statistics | Kind::Feedback),
+            };
             if bounded || read.has(ash::vk::QueryResultFlags::PARTIAL) {
                 self.distinct_in(index).for_each(|at| self.check_values(at));
             }
         }
-        self.check_timestamp_order();
+        let finals = std::mem::take(&mut self.finals);
+        self.check_timestamp_order(&finals);
+        self.finals = finals;
     }
 
     /// Every slot of every read.
@@ -123,11 +128,6 @@ impl<'a> Side<'a> {
     pub(super) fn distinct_in(&self, read: usize) -> impl Iterator<Item = At> + use<> {
         let whole = if self.fresh(read).is_some() { 0 } else { self.model.reads[read].slots.len() };
         (0..whole).chain(self.fresh(read).unwrap_or_default().to_vec()).map(move |slot| At { read, slot })
-    }
-
-    /// Every slot that is no echo.
-    pub(super) fn distinct(&self) -> impl Iterator<Item = At> {
-        (0..self.model.reads.len()).flat_map(|read| self.distinct_in(read))
     }
 
     pub(super) fn expected(&self, at: At) -> &'a Expected {

@@ -2,10 +2,12 @@
 
 use ash::vk::PipelineStageFlags2 as Stage;
 use rustc_hash::FxHashMap;
+use trace_format::records::QueueFamily;
 
 use super::rule;
 use super::side::{At, Side};
-use crate::model::{Issue, Kind, Use};
+use super::sparse::Sparse;
+use crate::model::{Expected, Issue, Kind, Use};
 
 /// No two timestamps of a trace are taken to be further apart than a day.
 const LONGEST_NS: f64 = 86_400e9;
@@ -76,22 +78,28 @@ impl<'a> Side<'a> {
         }
     }
 
-    /// Goes through the timestamps in execution order, checking each and measuring from the one before.
-    pub(super) fn check_timestamp_order(&mut self) {
-        let mut stamps: Vec<(Stamp<'a>, At)> = (self.distinct())
-            .filter(|at| self.model.pools[self.model.reads[at.read].pool].kind == Kind::Timestamp)
-            .filter_map(|at| {
-                let issue = &*self.expected(at).latest.as_ref()?.issue;
-                let reading = self.value(at, 0).filter(|it| !it.saturated && self.final_of(issue.id, 0) == Some(at))?;
-                let bits = self.valid_bits(at.read, issue).min(if reading.narrow { 32 } else { 64 });
-                Some((Stamp { issue, ticks: reading.count(), bits }, at))
-            })
-            .collect();
-        stamps.sort_unstable_by_key(|(stamp, _)| stamp.issue.id);
+    /// Whether [`Self::check_timestamp`] can find anything in this read.
+    pub(super) fn may_hold_odd_timestamps(&self, read: usize) -> bool {
+        let is_short = |family: &QueueFamily| (1..64).contains(&family.timestamp_bits);
+        let is_late_view = |slot: &Expected| slot.latest.as_ref().is_some_and(|latest| latest.view > 1);
+        self.device(read).queue_families.iter().any(is_short) || self.model.reads[read].slots.iter().any(is_late_view)
+    }
 
+    /// The timestamp that a slot shows, unless it is a later view.
+    fn stamp(&self, at: At) -> Option<Stamp<'a>> {
+        let is_timestamp = self.model.pools[self.model.reads[at.read].pool].kind == Kind::Timestamp;
+        let issue = &*self.expected(at).latest.as_ref().filter(|latest| is_timestamp && latest.view == 0)?.issue;
+        let reading = self.value(at, 0).filter(|it| !it.saturated)?;
+        let bits = self.valid_bits(at.read, issue).min(if reading.narrow { 32 } else { 64 });
+        Some(Stamp { issue, ticks: reading.count(), bits })
+    }
+
+    /// Goes through the timestamps in execution order, checking each and measuring from the one before.
+    pub(super) fn check_timestamp_order(&mut self, finals: &Sparse<At>) {
         // By device, whether its timestamps are calibrated, and the last sound stamp of each queue and stage.
         let mut latest: FxHashMap<usize, (bool, Vec<Stamp>)> = FxHashMap::default();
-        for (stamp, at) in stamps {
+        for at in finals.in_order() {
+            let Some(stamp) = self.stamp(at) else { continue };
             let device = self.device(at.read);
             let period = f64::from(device.timestamp_period);
             let batch = &stamp.issue.batch;

@@ -178,6 +178,14 @@ impl Builder {
         self.recordings.remove(&command_buffer);
     }
 
+    /// As [`Self::clear`], for one that is about to be filled again.
+    pub(super) fn restart(&mut self, command_buffer: u64) {
+        match self.recordings.get_mut(&command_buffer).and_then(Arc::get_mut) {
+            Some(commands) => commands.clear(),
+            None => self.clear(command_buffer),
+        }
+    }
+
     /// Adds a command to a command buffer.
     pub fn record(&mut self, command_buffer: u64, command: Command) {
         let commands = Arc::make_mut(self.recordings.entry(command_buffer).or_default());

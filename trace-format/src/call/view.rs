@@ -121,6 +121,7 @@ impl<'a> View<'a> {
     }
 
     /// The member or parameter with this name. A union with a selector reads as its selected member.
+    #[inline]
     pub fn field(self, name: &str) -> Self {
         let found = self.table().iter().find(|field| field.name == name);
         found.map_or(self.with(0, Form::Null), |field| self.member(field, self.at))

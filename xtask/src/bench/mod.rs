@@ -77,7 +77,12 @@ impl Bench {
     }
 
     fn workload(&self, name: &str, times: &str) -> Run {
-        let driver = if name.starts_with("calls") { "null" } else { "lavapipe25" };
+        let driver = match name {
+            "calls" | "calls-2" => "null",
+            // Lavapipe takes 30 µs over each timestamp, which would hide both tools.
+            "queries" => "swiftshader",
+            _ => "lavapipe25",
+        };
         self.on(driver, words([&self.programs.join("vkq-workloads"), &name, &times]))
     }
 

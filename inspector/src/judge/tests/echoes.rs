@@ -39,7 +39,7 @@ fn a_report_is_the_same_with_and_without_echoes() {
         let Program { builder, replayed, options, .. } = random_program(seed, [0, 200][seed as usize % 2]);
         let model = builder.finish();
         let quick = Captured::new(&model);
-        echoes += quick.0.all().count() - quick.0.distinct().count();
+        echoes += quick.0.all().count() - (0..model.reads.len()).flat_map(|read| quick.0.distinct_in(read)).count();
         let plain = Captured(own_side_with(&model, Default::default()));
         let [quick, plain] = [quick, plain].map(|captured| captured.judge(&replayed, &options));
         assert_eq!(

@@ -57,9 +57,12 @@ impl Calls {
         Ok(())
     }
 
-    fn clear(&mut self, _: &Call, args: View) -> Result<(), ModelError> {
+    fn clear(&mut self, call: &Call, args: View) -> Result<(), ModelError> {
         for buffer in args.field("commandBuffer").items().chain(args.field("pCommandBuffers").items()).map(View::u64) {
-            self.builder.clear(buffer);
+            match call.command.id {
+                cmd::BeginCommandBuffer => self.builder.restart(buffer),
+                _ => self.builder.clear(buffer),
+            }
             self.subpasses.remove(&buffer);
             self.assemblies.remove(&buffer);
         }
@@ -67,8 +70,11 @@ impl Calls {
     }
 
     fn query(&mut self, call: &Call, args: View) -> Result<(), ModelError> {
-        let video = args.field("pDecodeInfo").present().or(args.field("pEncodeInfo").present());
-        let owner = video.map_or(args, |info| info.chained("VkVideoInlineQueryInfoKHR"));
+        let owner = match call.command.id {
+            cmd::CmdDecodeVideoKHR => args.field("pDecodeInfo").chained("VkVideoInlineQueryInfoKHR"),
+            cmd::CmdEncodeVideoKHR => args.field("pEncodeInfo").chained("VkVideoInlineQueryInfoKHR"),
+            _ => args,
+        };
         let Some(pool) = self.pool_of(owner) else { return Ok(()) };
         let number = |name: &str| owner.field(name).u32();
         let op = match call.command.canonical() {
