@@ -33,7 +33,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let mut report = judge_traces(&models[0], &models[1], &options);
     report.parting = Parting::find(&first, &second).context("cannot compare the calls")?;
     report.notes.extend(report.parting.as_ref().map(Parting::to_string));
-    let status = args.report.print(&report, &args.first)?;
+    let status = args.report.print(&report, &args.first, Vec::new())?;
     let charts = || Charts::of_traces(&models[0], &models[1]);
     args.files.write_report(&report, (&args.first, &first), start.elapsed(), charts)?;
     Ok(status)

@@ -15,6 +15,7 @@ use trace_format::container::write_replayed;
 use trace_format::records::Replayed;
 
 use crate::progress::Progress;
+use crate::suite::option;
 use crate::{input, report, report_files, worker};
 
 /// Run a trace on a device and compare its query results with the captured ones
@@ -72,7 +73,9 @@ pub fn run(args: Args) -> Result<ExitCode> {
         ensure!(target != args.file.canonicalize()?, "--record would overwrite the trace that is being replayed");
     }
     let Outcome { model, report, replayed } = outcome(&args, &judging, &mut trace)?;
-    let status = args.report.print(&report, &args.file)?;
+    let driver = args.driver.iter().map(|path| option("driver", path));
+    let device = driver.chain(args.device.iter().map(|name| option("device", name))).collect();
+    let status = args.report.print(&report, &args.file, device)?;
     args.files.write_report(&report, (&args.file, &trace), start.elapsed(), || Charts::of_replay(&model, &replayed))?;
     if let Some(path) = &args.record {
         write_replayed(&trace, &replayed, path).with_context(cannot_record(path))?;

@@ -1,5 +1,6 @@
 //! What `replay` and `diff` share: the options for judging, and printing the report.
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -61,14 +62,15 @@ impl Args {
     }
 
     /// The options that make another `vkqtrace` judge in the same way.
-    pub fn words(&self) -> Vec<std::ffi::OsString> {
+    pub fn words(&self) -> Vec<OsString> {
         let policy = self.policy.forced().map(|policy| format!("--policy={policy}").into());
         policy.into_iter().chain(self.rules.iter().map(|path| crate::suite::option("rules", path))).collect()
     }
 
     /// Prints the report on `trace`, and returns the exit status that goes with it.
-    pub fn print(&self, report: &Report, trace: &Path) -> anyhow::Result<ExitCode> {
-        let (shown, options, colour) = (input::shown(trace), self.words(), output::has_colour());
+    /// `device` has the options that make another `vkqtrace` choose the same device.
+    pub fn print(&self, report: &Report, trace: &Path, device: Vec<OsString>) -> anyhow::Result<ExitCode> {
+        let (shown, options, colour) = (input::shown(trace), [device, self.words()].concat(), output::has_colour());
         let style = TextStyle { trace: &shown, path: Some(trace.as_ref()), options: &options, colour, all: self.all };
         match self.json {
             true => output::print_json(report)?,

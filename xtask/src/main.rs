@@ -21,7 +21,7 @@ enum Task {
 
 /// The root of the workspace.
 fn root() -> &'static Path {
-    Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/.."))
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("this crate is a folder of the workspace")
 }
 
 fn main() -> anyhow::Result<()> {

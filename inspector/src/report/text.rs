@@ -36,7 +36,7 @@ impl TextStyle<'_> {
         let trace = shell_path(self.path.unwrap_or(self.trace.as_ref()));
         let options: String = self.options.iter().map(|it| format!(" {}", shell_word(it))).collect();
         let output = if self.trace.ends_with("small.vkq") { "smaller.vkq" } else { "small.vkq" };
-        format!("next: vkqtrace minimize {trace}{options} --readback {} -o {output}", finding.readback)
+        format!("next: vkqtrace minimize {trace} --readback {} -o {output}{options}", finding.readback)
     }
 }
 

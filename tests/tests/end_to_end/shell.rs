@@ -89,6 +89,13 @@ fn each_suggested_command_can_be_pasted() {
 }
 
 #[test]
+fn the_suggested_minimize_runs_on_the_driver_that_failed() {
+    let trace = Trace::capture("multiview::occlusion get", DRIVER);
+    let replayed = shell(&trace, r#"vkqtrace replay trace.vkq --driver "$old" --device llvmpipe"#).expect(1);
+    assert!(shell(&trace, suggestion(&replayed)).expect(0).says("kept availability.finished"));
+}
+
+#[test]
 fn every_output_takes_a_path_that_is_not_text() {
     let trace = Trace::capture("occlusion::precise", DRIVER);
     let name = OsStr::from_bytes(b"a b \xe9");
