@@ -174,7 +174,7 @@ impl Bench {
             let tools =
                 [("replay", &[][..]), ("queries", &[]), ("lint", &[]), ("dump", &["--grep", "vkDestroyDevice"])];
             let [a, b, c, d] = tools.map(|(subcommand, more)| self.tool(&plain, subcommand, more));
-            side_by_side([&self.captured(&plain), &a, &b, &c, &d], 1)
+            side_by_side([&self.captured(&plain), &a, &b, &c, &d], 3)
         };
         let (short, long) = (steps("1"), steps("10"));
         for (name, (short, long)) in
