@@ -32,7 +32,12 @@ pub fn warn_of_loss(path: &Path, trace: &Trace) {
 
 /// Builds the query model of an open trace, or fails with a message that names the file.
 pub fn model(path: &Path, trace: &Trace) -> anyhow::Result<Model> {
-    Model::from_trace(trace).with_context(|| format!("cannot read {}", shown(path)))
+    model_reporting(path, trace, |_| {})
+}
+
+/// As [`model`], by [`Model::from_trace_reporting`].
+pub fn model_reporting(path: &Path, trace: &Trace, cleared: impl FnMut(u64)) -> anyhow::Result<Model> {
+    Model::from_trace_reporting(trace, cleared).with_context(|| format!("cannot read {}", shown(path)))
 }
 
 /// The text of a file of at most `mib` MiB, in any encoding that an editor may have saved it in.

@@ -130,8 +130,13 @@ fn outcome(args: &Args, judging: &Options, trace: &mut Trace) -> Result<Outcome>
 /// The model is built, and the captured results are checked, while the worker runs.
 fn once(args: &Args, judging: &Options, trace: &Trace, options: &replayer::Options) -> Result<Outcome> {
     let mut replay = Replay::start(worker::command()?, options)?;
-    let model = input::model(&args.file, trace)?;
-    replay.set_waits(&worker::waits(&model))?;
+    let model = input::model_reporting(&args.file, trace, |end| replay.clear(end))?;
+    let waits = worker::waits(&model);
+    if !waits.endless.is_empty() {
+        drop(replay);
+        replay = Replay::start(worker::command()?, options)?;
+    }
+    replay.set_waits(&waits)?;
     let captured = Captured::new(&model);
     let mut progress = Progress::new("replaying", trace.summary().calls);
     let replayed = noted(args, trace, replay.watch(|call| progress.set(call))?.0);

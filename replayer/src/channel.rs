@@ -48,11 +48,12 @@ impl Message {
 }
 
 /// Bytes of the shared file before the options.
-const WORDS: usize = 24;
+const WORDS: usize = 32;
 /// Bits of the running call's word that hold its command's id.
 const COMMAND_BITS: u32 = 12;
 
-/// The shared file: the running call, a count of signs of life, the length of the waits, the options, and the waits.
+/// The shared file: the running call, a count of signs of life, the length of the waits, the calls that are cleared,
+/// the options, and the waits.
 pub struct Shared(MmapRaw, File);
 
 impl Shared {
@@ -78,12 +79,18 @@ impl Shared {
         Ok(())
     }
 
-    /// In the worker: blocks until they have come.
+    /// No call before `end` makes an endless wait.
+    pub fn clear(&self, end: u64) {
+        self.word(3).store(end, Relaxed);
+    }
+
+    pub fn cleared(&self) -> u64 {
+        self.word(3).load(Relaxed)
+    }
+
+    /// In the worker: the waits, once they have come.
     pub fn waits(&self) -> Option<Waits> {
-        while self.word(2).load(Acquire) == 0 {
-            std::thread::sleep(std::time::Duration::from_micros(200));
-        }
-        let len = self.word(2).load(Acquire);
+        let len = Some(self.word(2).load(Acquire)).filter(|len| *len > 0)?;
         let mut bytes = vec![0; len as usize];
         self.1.read_exact_at(&mut bytes, self.1.metadata().ok()?.len() - len).ok()?;
         unpack(&bytes)
@@ -91,7 +98,7 @@ impl Shared {
 
     #[inline(always)]
     fn word(&self, index: usize) -> &AtomicU64 {
-        // SAFETY: the mapping is aligned, and starts with three words that are only used as atomics.
+        // SAFETY: the mapping is aligned, and starts with four words that are only used as atomics.
         unsafe { AtomicU64::from_ptr(self.0.as_mut_ptr().cast::<u64>().add(index)) }
     }
 

@@ -5,6 +5,7 @@
 
 mod channel;
 mod device;
+mod forecast;
 pub mod loader;
 mod os;
 mod player;

@@ -1,6 +1,5 @@
 //! Goes through a trace, and hands each event to the device that it belongs to.
 
-use std::cell::OnceCell;
 use std::ffi::CStr;
 
 use ash::vk;
@@ -10,11 +9,12 @@ use rustc_hash::FxHashMap;
 use trace_format::api::{Enum, cmd, handle};
 use trace_format::{Call, Decoded, Event, Reader, Trace, records};
 
+use crate::Options;
 use crate::channel::Outlet;
 use crate::device::{Actions, Device, Shortcuts, Step, Survey};
+use crate::forecast::Forecast;
 use crate::loader::Loader;
 use crate::stop::{Result, bad_trace};
-use crate::{Options, Waits};
 
 /// What all the devices of a replay share.
 pub struct Host {
@@ -26,7 +26,7 @@ pub struct Host {
     pub outlet: &'static Outlet,
     /// Only in a probing replay.
     pub survey: Option<Survey>,
-    waits: OnceCell<Waits>,
+    pub forecast: Forecast,
 }
 
 impl Host {
@@ -41,12 +41,7 @@ impl Host {
         let find =
             |name: &CStr| unsafe { loader.entry.get_instance_proc_addr(loader.instance.handle(), name.as_ptr()) };
         let table = Table::load(|command, name| if command.is_device_level() { None } else { find(name) });
-        Host { loader, table, physical, offer, options, outlet, survey: None, waits: OnceCell::new() }
-    }
-
-    /// The model is built while the driver starts, so the first read of a query may have to wait for this.
-    pub fn waits(&self) -> &Waits {
-        self.waits.get_or_init(|| self.outlet.shared.waits().expect("the watchdog wrote them"))
+        Host { loader, table, physical, offer, options, outlet, survey: None, forecast: Forecast::new(&outlet.shared) }
     }
 
     /// Describes the replay device as `info` created it, under the captured `handle`.

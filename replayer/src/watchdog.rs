@@ -65,8 +65,8 @@ fn listen(pipe: ChildStdout, sender: Sender<Message>) -> Option<()> {
 }
 
 impl<'a> Replay<'a> {
-    /// Starts `worker`, which must call [`crate::work`]. It runs up to the first read of a query, where it needs
-    /// [`Self::set_waits`].
+    /// Starts `worker`, which must call [`crate::work`]. It runs up to the first read that has WAIT, where it needs
+    /// [`Self::clear`] or [`Self::set_waits`].
     pub fn start(mut worker: Command, options: &'a Options) -> Result<Replay<'a>, Failure> {
         let file = os::anonymous_file()?;
         let shared = Shared::create(file.try_clone()?, options)?;
@@ -77,6 +77,13 @@ impl<'a> Replay<'a> {
             std::thread::spawn(|| listen(pipe, sender));
         }
         Ok(Replay { options, shared, child, status: None, messages })
+    }
+
+    /// Lets the worker run the calls before `end`, none of which makes an endless wait.
+    ///
+    /// If a later call does, this worker may have recorded the copy with its WAIT. Drop it, and start another.
+    pub fn clear(&self, end: u64) {
+        self.shared.clear(end);
     }
 
     /// Lets the worker run to its end. Call it once, before [`Self::watch`].

@@ -91,6 +91,7 @@ pub struct Builder {
     pub(super) written: VecDeque<Written>,
     pub(super) issues: u64,
     pub(super) results: u64,
+    pub(super) saw_endless: bool,
     /// What the host had seen at this thread's previous call, if other threads have made calls since.
     pub(super) thread_knew: Option<Clock>,
     thread: u64,
@@ -268,6 +269,11 @@ impl Builder {
             }
         }
         self.advance()
+    }
+
+    /// Whether all that was submitted has run, and no read so far has seemed endless.
+    pub(super) fn is_clear(&self) -> bool {
+        !self.saw_endless && self.queues.iter().all(|queue| queue.blocked.is_empty())
     }
 
     /// The model so far.

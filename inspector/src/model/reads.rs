@@ -105,6 +105,7 @@ impl Builder {
         if let Some(misuse) = misuse {
             self.fault(misuse, at, pool, request.first);
         }
+        self.saw_endless |= endless;
         let (call, command) = at;
         let copy = run.is_some();
         let read = Read { key, call, command, frame, copy, pool, request, misuse, endless, slots, snapshot: None };

@@ -165,8 +165,9 @@ unsafe fn create(device: &mut Device, step: &mut Step) -> Result {
 
 /// Takes WAIT out of a call that would never end with it. Its results are then not what the program asked for.
 fn without_wait(device: &Device, step: &mut Step, flags: &'static str) {
-    if device.host.waits().endless.contains(&step.call.number) {
-        let value = step.args.args().field(flags).u32() & !Flags::WAIT.as_raw();
+    let value = step.args.args().field(flags).u32();
+    if Flags::from_raw(value).contains(Flags::WAIT) && device.host.forecast.is_endless(step.call.number) {
+        let value = value & !Flags::WAIT.as_raw();
         step.set(value.into(), |args| args.field(flags));
         let (call, name) = (step.call.number, step.call.command.name);
         device
@@ -202,7 +203,9 @@ unsafe fn get(device: &mut Device, step: &mut Step) -> Result {
                 Ok((enough, get.snapshot(result)))
             };
             // Where WAIT suffices, waiting is the driver's job, and a driver that skips it must show.
-            if expect.answered && !device.host.waits().sufficient.contains(&step.call.number) {
+            let has_wait = Flags::from_raw(args[7] as u32).contains(Flags::WAIT);
+            let is_busy = device.progress.busy_queues().next().is_some();
+            if expect.answered && is_busy && !(has_wait && device.host.forecast.is_sufficient(step.call.number)) {
                 device.settle(|device| Ok(ask(device)?.0))?;
             }
             ask(device)?.1

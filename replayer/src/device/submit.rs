@@ -67,6 +67,7 @@ unsafe fn submit(device: &mut Device, step: &mut Step) -> Result {
     if words[1] > 0 && words[2] == 0 {
         return Err(bad_trace("a pointer that it needs is null"));
     }
+    device.host.forecast.await_submission(call);
     let whole = Submission::read(command.canonical(), &words);
     let is_held = device.queues.held.contains_key(&captured_queue);
     if !device.families.is_folded() || (!is_held && device.can_run(&whole)) {

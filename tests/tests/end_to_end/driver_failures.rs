@@ -25,18 +25,20 @@ fn reported(kind: &'static str, timeout: &str) {
     assert!(!is_any_process_using(&trace));
 }
 
-cases! {
-    crash: reported("crash", "100");
-    hang: reported("hang", "8");
-    device_lost: reported("device-lost", "100");
-}
-
-#[test]
-fn a_wait_that_can_never_end_is_reported_and_not_run() {
-    let trace = Trace::capture("misuse::endless_wait", DRIVER);
+/// A wait that can never end is reported and not run.
+fn spared(program: &str) {
+    let trace = Trace::capture(program, DRIVER);
     // SwiftShader would wait for ever.
     let report = Report::of(trace.run("replay").args(["--timeout", "100"]).on(Driver::SWIFTSHADER));
     assert!(report.json["error"].is_null() && report.outcome.status != 1, "{report}");
     assert_eq!(report.count("match"), 5, "{report}");
     assert_eq!(report.json["findings"][0]["readback"], 1, "{report}");
+}
+
+cases! {
+    crash: reported("crash", "100");
+    hang: reported("hang", "8");
+    device_lost: reported("device-lost", "100");
+    endless_get: spared("misuse::endless_wait");
+    endless_copy: spared("misuse::endless_copy");
 }

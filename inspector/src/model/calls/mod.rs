@@ -18,6 +18,11 @@ pub(crate) use recording::view_masks;
 impl Model {
     /// Reads a trace once, from start to end.
     pub fn from_trace(trace: &Trace) -> Result<Model, ModelError> {
+        Model::from_trace_reporting(trace, |_| {})
+    }
+
+    /// As [`Self::from_trace`]. On the way, `cleared` is told numbers before which no call makes an endless wait.
+    pub fn from_trace_reporting(trace: &Trace, mut cleared: impl FnMut(u64)) -> Result<Model, ModelError> {
         let summary = trace.summary();
         if summary.readbacks == 0 && !makes_pools(trace)? {
             return Ok(Model {
@@ -30,7 +35,9 @@ impl Model {
         let mut scratch = Decoded::default();
         let mut reader = trace.reader();
         while let Some(event) = reader.next()? {
+            let reads = if let Event::Call(call) = &event { call.expects.map(|_| call.number) } else { None };
             calls.event(event, &mut scratch)?;
+            reads.filter(|_| calls.builder.is_clear()).into_iter().for_each(|number| cleared(number + 1));
             calls.pass_over(&mut reader);
         }
         let strays = calls.strays;

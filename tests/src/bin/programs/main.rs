@@ -57,7 +57,7 @@ const PROGRAMS: &[(&str, fn())] = programs! {
     threads: busy handover;
     processes: fork fork_and_draw child two_instances reload exiting;
     endings: abort segfault interrupt kill quick_exit lengthy bulky;
-    misuse: endless_wait reused_slot;
+    misuse: endless_wait endless_copy reused_slot;
 };
 
 fn usage() -> ExitCode {
