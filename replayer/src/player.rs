@@ -163,9 +163,6 @@ impl Player {
                 Event::Device(_) => {}
             }
         }
-        if !trace.blobs_are_sound() {
-            return Err(bad_trace("a chunk is corrupt"));
-        }
         self.live().for_each(Device::report_uncertain_writes);
         self.live().try_for_each(Device::finish_probing)
     }

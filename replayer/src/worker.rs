@@ -100,5 +100,8 @@ fn run(outlet: &'static Outlet, options: Options) -> std::result::Result<(), Rep
         outlet.send(Message::Device(Box::new(here)));
     }
     // The devices are left alive: the trace's last work may wait for something that never came.
-    Box::leak(Box::new(Player::new(Box::leak(Box::new(host)), adapter))).play(&trace).map_err(stopped)
+    Box::leak(Box::new(Player::new(Box::leak(Box::new(host)), adapter))).play(&trace).map_err(stopped)?;
+    // Calls that were left out may have blobs that nothing has read.
+    let is_sound = unwatched(outlet, || trace.blobs_are_sound());
+    if is_sound { Ok(()) } else { Err(stopped(bad_trace("a chunk is corrupt"))) }
 }
