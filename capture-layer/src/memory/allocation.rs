@@ -197,13 +197,13 @@ impl Allocation {
             Reach::Within(range) => clip(range, &mapping.range),
             _ => clip(&self.bindings.extent(), &mapping.range),
         };
-        let (mut written, mut comes_again) = mapping.written(&range);
-        if matches!(reach, Reach::Within(_)) {
-            // The mapping may be about to end.
-            comes_again = false;
+        let (mut written, comes_again) = mapping.written(&range);
+        let takes_unbound = matches!(reach, Reach::Within(_));
+        if takes_unbound {
             self.recall(&range);
         }
-        if !comes_again {
+        // Such a collection may be the mapping's last.
+        if takes_unbound || !comes_again {
             written.drain(..).for_each(|part| insert(&mut self.suspect, part));
         }
         let suspects = within(&self.suspect, &range).into_iter().map(|part| (part, true));

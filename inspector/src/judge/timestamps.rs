@@ -58,10 +58,14 @@ pub fn happens_after(earlier: &Issue, later: &Issue) -> bool {
         || later.batch.starts_after(&earlier.batch)
 }
 
+/// The valid bits of a family's timestamps, if those are not all 64.
+fn short_bits(family: &QueueFamily) -> Option<u32> {
+    Some(family.timestamp_bits).filter(|bits| (1..64).contains(bits))
+}
+
 impl<'a> Side<'a> {
     fn valid_bits(&self, read: usize, issue: &Issue) -> u32 {
-        let bits = issue.family(self.device(read)).map(|family| family.timestamp_bits);
-        bits.filter(|bits| (1..64).contains(bits)).unwrap_or(64)
+        issue.family(self.device(read)).and_then(short_bits).unwrap_or(64)
     }
 
     pub(super) fn check_timestamp(&mut self, at: At, latest: &Use) {
@@ -80,9 +84,9 @@ impl<'a> Side<'a> {
 
     /// Whether [`Self::check_timestamp`] can find anything in this read.
     pub(super) fn may_hold_odd_timestamps(&self, read: usize) -> bool {
-        let is_short = |family: &QueueFamily| (1..64).contains(&family.timestamp_bits);
+        let is_short = self.device(read).queue_families.iter().any(|family| short_bits(family).is_some());
         let is_late_view = |slot: &Expected| slot.latest.as_ref().is_some_and(|latest| latest.view > 1);
-        self.device(read).queue_families.iter().any(is_short) || self.model.reads[read].slots.iter().any(is_late_view)
+        is_short || self.model.reads[read].slots.iter().any(is_late_view)
     }
 
     /// The timestamp that a slot shows, unless it is a later view.

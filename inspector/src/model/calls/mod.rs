@@ -35,9 +35,13 @@ impl Model {
         let mut scratch = Decoded::default();
         let mut reader = trace.reader();
         while let Some(event) = reader.next()? {
-            let reads = if let Event::Call(call) = &event { call.expects.map(|_| call.number) } else { None };
+            let reading_call = if let Event::Call(call) = &event { call.expects.map(|_| call.number) } else { None };
             calls.event(event, &mut scratch)?;
-            reads.filter(|_| calls.builder.is_clear()).into_iter().for_each(|number| cleared(number + 1));
+            if let Some(number) = reading_call
+                && calls.builder.is_clear()
+            {
+                cleared(number + 1);
+            }
             calls.pass_over(&mut reader);
         }
         let strays = calls.strays;
