@@ -10,6 +10,7 @@ mod export;
 mod info;
 mod input;
 mod install;
+mod large_pages;
 mod layer;
 mod lint;
 mod memory;
@@ -54,7 +55,12 @@ enum Command {
 
 fn main() -> ExitCode {
     let command = Command::parse();
-    let status = if matches!(command, Command::Worker) { replayer::OUT_OF_MEMORY } else { 2 };
+    let is_worker = matches!(command, Command::Worker);
+    let status = if is_worker { replayer::OUT_OF_MEMORY } else { 2 };
+    // The worker shares its heap with the driver, which should find it as any program has it.
+    if !is_worker {
+        large_pages::allow();
+    }
     let outcome = memory::limit(status).and_then(|()| match command {
         Command::Capture(args) => capture::run(args),
         Command::Replay(args) => replay::run(args),

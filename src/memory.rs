@@ -40,6 +40,7 @@ fn take(bytes: usize, allocate: impl FnOnce() -> *mut u8) -> *mut u8 {
         give_up(format_args!("this needs more than the limit of {} MiB; {VARIABLE} raises it", limit >> 20));
     }
     let block = allocate();
+    crate::large_pages::note(held);
     if block.is_null() {
         give_up(format_args!("the system refused {bytes} bytes, with {} MiB in use", held >> 20));
     }
