@@ -159,6 +159,7 @@ impl<'a> Buffer<'a> {
     }
 
     /// A word of a slot, if the driver wrote all of it.
+    #[inline]
     pub fn word(&self, slot: usize, word: usize) -> Option<u64> {
         let offset = self.offset(slot, word);
         let raw = self.raw(offset, self.width)?;
@@ -175,6 +176,7 @@ impl<'a> Buffer<'a> {
     }
 
     /// A slot's availability or status, if it was asked for and written.
+    #[inline]
     pub fn flag(&self, slot: usize) -> Option<i64> {
         let word = self.flagged.then(|| self.word(slot, self.values))??;
         Some(match (self.read.has(Flags::WITH_STATUS_KHR), self.width) {
@@ -185,11 +187,13 @@ impl<'a> Buffer<'a> {
     }
 
     /// A slot's status, if it was asked for and written.
+    #[inline]
     pub fn status(&self, slot: usize) -> Option<i64> {
-        self.flag(slot).filter(|_| self.read.has(Flags::WITH_STATUS_KHR))
+        self.read.has(Flags::WITH_STATUS_KHR).then(|| self.flag(slot))?
     }
 
     /// A value of a slot, decoded by its type on `device`.
+    #[inline(always)]
     pub fn number(&self, device: &Device, slot: usize, index: usize) -> Option<Number> {
         use ash::vk::PerformanceCounterStorageKHR as Storage;
         let word = self.word(slot, index)?;
@@ -211,6 +215,19 @@ impl<'a> Buffer<'a> {
     /// Whether the driver wrote every value of a slot.
     pub fn filled(&self, slot: usize) -> bool {
         (0..self.values).all(|index| self.word(slot, index).is_some())
+    }
+
+    /// Whether no part of any slot looks unwritten, and no slot ends in a word of 0. Quicker than asking of each.
+    pub fn is_surely_full(&self) -> bool {
+        let has_canary = |bytes: &[u8]| {
+            // With no early exit, this becomes vector instructions.
+            bytes.as_chunks().0.iter().fold(false, |found, word| found | (u32::from_le_bytes(*word) == CANARY))
+        };
+        let (bytes, size) = (&self.bytes[self.first..self.end()], self.words() * self.width);
+        let slots = || bytes.chunks(self.stride.max(1)).map(|slot| &slot[..size]);
+        (self.first | self.stride).is_multiple_of(4)
+            && !if self.stride == size { has_canary(bytes) } else { slots().any(has_canary) }
+            && !(self.flagged && (0..self.slots()).any(|slot| self.word(slot, self.values) == Some(0)))
     }
 
     /// Whether the driver wrote to any value of a slot.

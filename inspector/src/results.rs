@@ -83,7 +83,7 @@ fn rows_of<'a>(model: &'a Model, readback: u64, read: &'a Read) -> impl Iterator
                 status: buffer.ok().and_then(|buffer| buffer.status(slot)),
                 frame: read.frame,
                 pool_name: pool.debug_name.as_deref(),
-                label: expected.latest.as_ref().and_then(|latest| Some(&*latest.issue.label.as_ref()?.name)),
+                label: expected.latest.as_ref().and_then(|latest| Some(&*latest.label.as_ref()?.name)),
                 missing: buffer.err(),
             }
         })

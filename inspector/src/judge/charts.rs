@@ -123,7 +123,7 @@ impl<'a> Charts<'a> {
         });
         for (at, ours) in sides[0].results() {
             let Some(other) = partner(at) else { continue };
-            let Some(theirs) = sides[1].expected(other).latest.as_ref().map(|latest| &*latest.issue) else { continue };
+            let Some(theirs) = sides[1].expected(other).latest.as_deref() else { continue };
             if matches!(model.pools[ours.pool].kind, Kind::Timestamp | Kind::Elapsed) {
                 let times = sides[0].time(at, ours).zip(sides[1].time(other, theirs));
                 let times = times.filter(|(a, b)| a.0.query == b.0.query && (a.1 + b.1).is_finite());
@@ -160,8 +160,8 @@ impl<'a> Side<'a> {
     /// Each use of a query whose result was read, with the reading that shows it best.
     fn results(&self) -> impl Iterator<Item = (At, &'a Issue)> {
         self.all().filter_map(|at| {
-            let issue = &*self.expected(at).latest.as_ref()?.issue;
-            (self.final_of(issue.id, 0) == Some(at)).then_some((at, issue))
+            let issue = self.expected(at).latest.as_deref()?;
+            (self.final_of_view(issue, 0) == Some(at)).then_some((at, issue))
         })
     }
 

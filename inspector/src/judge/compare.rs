@@ -7,7 +7,7 @@ use super::rules_file::Subject;
 use super::side::{At, Reading};
 use super::{Judge, Verdict};
 use crate::layout::{Buffer, Number};
-use crate::model::{Issue, Kind, Use, statistic};
+use crate::model::{Issue, Kind, statistic};
 use crate::report::Difference;
 
 /// Any verdict but a plain match, with its reason.
@@ -34,23 +34,23 @@ fn skipped(message: &str) -> Option<Outcome> {
 
 /// One slot on both sides.
 #[derive(Clone, Copy)]
-struct Pair<'a> {
+struct Pair<'p, 'a> {
     at: [At; 2],
-    buffers: [Buffer<'a>; 2],
+    buffers: &'p [Buffer<'a>; 2],
 }
 
 impl<'a> Judge<'a> {
     /// Compares two slots. `None` is a match.
-    pub(super) fn compare(&mut self, at: [At; 2], buffers: [Buffer<'a>; 2]) -> Option<Outcome> {
+    pub(super) fn compare(&mut self, at: [At; 2], buffers: &[Buffer<'a>; 2]) -> Option<Outcome> {
         let pair = Pair { at, buffers };
         let available = [0, 1].map(|side| buffers[side].available(at[side].slot));
         let [captured, replayed] = &self.sides;
         let uses = captured.expected(at[0]).latest.as_ref().zip(replayed.expected(at[1]).latest.as_ref());
         if let Some((ours, theirs)) = uses
             && captured.is_current(at[0])
-            && let Some(last) = replayed.final_of(theirs.issue.id, theirs.view)
+            && let Some(last) = replayed.final_of(theirs)
         {
-            let best = [captured.final_of(ours.issue.id, ours.view).unwrap_or(at[0]), last];
+            let best = [captured.final_of(ours).unwrap_or(at[0]), last];
             return self.compare_results(pair, best, [ours, theirs]);
         }
         let same = captured.numbers(at[0]) == replayed.numbers(at[1]);
@@ -84,14 +84,27 @@ impl<'a> Judge<'a> {
         }
     }
 
+    /// As [`Self::compare`], for one slot of two [whole](super::echoes) buffers.
+    #[inline(always)]
+    pub(super) fn compare_whole(&mut self, at: At, buffers: &[Buffer<'a>; 2]) -> Option<Outcome> {
+        let latest = buffers[0].read.slots[at.slot].latest.as_ref()?;
+        let best = |side: usize| self.sides[side].final_of(latest).unwrap_or(at);
+        self.compare_results(Pair { at: [at; 2], buffers }, [best(0), best(1)], [latest; 2])
+    }
+
     /// Compares the final results of two uses, which the readings at `best` show.
-    fn compare_results(&mut self, pair: Pair<'a>, best: [At; 2], uses: [&'a Use; 2]) -> Option<Outcome> {
-        let kind = pair.buffers[0].pool.kind;
-        let issues = uses.map(|it| &*it.issue);
+    #[inline(always)]
+    fn compare_results(&mut self, pair: Pair<'_, 'a>, best: [At; 2], issues: [&'a Issue; 2]) -> Option<Outcome> {
         self.report.compared += 1;
-        if matches!(kind, Kind::Timestamp | Kind::Elapsed) {
-            return self.compare_times(pair.at[0], best, issues).filter(|_| uses[0].view == 0);
+        match pair.buffers[0].pool.kind {
+            Kind::Timestamp | Kind::Elapsed => {
+                self.compare_times(pair.at[0], best, issues).filter(|_| issues[0].view == 0)
+            }
+            _ => self.compare_counts(pair, best, issues),
         }
+    }
+
+    fn compare_counts(&mut self, pair: Pair<'_, 'a>, best: [At; 2], issues: [&'a Issue; 2]) -> Option<Outcome> {
         let mut differences = Vec::new();
         let statuses = [0, 1].map(|side| self.sides[side].buffers[best[side].read].ok()?.status(best[side].slot));
         if let [Some(a), Some(b)] = statuses {
@@ -164,12 +177,14 @@ impl<'a> Judge<'a> {
             Some(percent) if rule != &rule::OCCLUSION_BOOLEAN => (rule, Allowed::Within(percent)),
             _ => (rule, rule.allowed(self.policy)),
         };
-        let slack = issue.supplied.slack.get(bit as usize).map_or(0, |slack| slack.saturating_mul(issue.views.into()));
+        let slack =
+            issue.supplied().slack.get(bit as usize).map_or(0, |slack| slack.saturating_mul(issue.views.into()));
         let unit = pool.counter(device, index).map(|counter| unit_name(counter.unit));
         difference(name, rule, allowed, numbers, slack).map(|difference| Difference { unit, ..difference })
     }
 
     /// Notes the time that a timestamp or an elapsed-time query measured, and holds it to `max-slowdown`.
+    #[inline(always)]
     fn compare_times(&mut self, at: At, best: [At; 2], issues: [&'a Issue; 2]) -> Option<Outcome> {
         let model = self.sides[0].model;
         let pool = &model.pools[issues[0].pool];
@@ -180,12 +195,12 @@ impl<'a> Judge<'a> {
             };
             (issues[0], [time(0)?, time(1)?])
         } else {
-            let [a, b] = [0, 1].map(|side| self.sides[side].intervals.get(issues[side].id));
-            let (a, b) = a.zip(b).filter(|(a, b)| a.from.query == b.from.query)?;
+            let interval = |side: usize| self.sides[side].intervals.get(issues[side].id);
+            let (a, b) = interval(0).zip(interval(1)).filter(|(a, b)| a.from.query == b.from.query)?;
             (a.from, [a.nanoseconds, b.nanoseconds])
         };
         let label = issues[0].label.as_deref().or(from.label.as_deref());
-        if best[0] == at && self.sides[0].final_of(issues[0].id, 0) == Some(at) {
+        if best[0] == at && self.sides[0].final_of_view(issues[0], 0) == Some(at) {
             self.report.add_interval(pool, from, issues[0], label, times);
         }
         let settings = self.rules.settings(&Subject { pool, label, counter: None });

@@ -1,17 +1,28 @@
-//! Finds the slots that only repeat an earlier read, since programs read a whole pool to see a few new results.
+//! Finds the slots that need less than a full look, which in a long trace are nearly all.
 //!
 //! An *echo* is a slot of a finished query that the last read with the same arguments also saw, with the same bytes.
 //! All that can be said of it was said of that one, so it needs no look of its own unless that one had a finding.
+//!
+//! A buffer is *whole* if each of its slots is sure to show one finished query, and the driver filled them all and
+//! called them available. No rule on the layout of a slot or on availability can then apply.
 
+use ash::vk::QueryResultFlags as Flags;
 use rustc_hash::FxHashMap;
 
 use crate::layout::Buffer;
-use crate::model::{Expected, Model, State};
+use crate::model::{Expected, Issue, Model, Read, State};
 
 /// Slots whose bytes are compared at once.
 const GROUP: usize = 32;
 
-/// How a read repeats an earlier one, by the model alone.
+/// What the model alone says of a read.
+pub(super) struct Outlook {
+    /// Whether a buffer of it can be whole.
+    is_settled: bool,
+    pub(super) repeat: Option<Repeat>,
+}
+
+/// How a read repeats an earlier one.
 pub(super) struct Repeat {
     /// Index of the earlier one in [`Model::reads`].
     pub(super) of: usize,
@@ -19,27 +30,39 @@ pub(super) struct Repeat {
     changed: Vec<usize>,
 }
 
-/// The one result that a slot is sure to show, if there is such a one.
+/// The one result that a slot is sure to show, if there is such a one and it has no other slot.
 #[inline]
-fn settled(expected: &Expected) -> Option<&crate::model::Issue> {
+fn settled(expected: &Expected) -> Option<&Issue> {
     let is_sure = expected.state == State::Finished && expected.misuse.is_none() && !expected.may_be_stale();
-    expected.latest.as_ref().filter(|_| is_sure).map(|latest| &*latest.issue)
+    expected.latest.as_deref().filter(|_| is_sure && !expected.is_shared)
 }
 
-/// For each read, the one that it repeats.
-pub(super) fn repeats(model: &Model) -> Vec<Option<Repeat>> {
+/// The outlook of each read.
+pub(super) fn outlooks(model: &Model) -> Vec<Outlook> {
     let mut last = FxHashMap::default();
-    let repeat = |(index, read): (usize, &crate::model::Read)| {
+    let mut repeat = |index: usize, read: &Read| {
         let request = Some(read.request).filter(|_| read.misuse.is_none())?;
         let of = last.insert((read.pool, request.first, request.count, request.stride, request.flags), index)?;
-        let is_same = |now, then| {
-            settled(now).zip(settled(then)).is_some_and(|(now, then)| std::ptr::eq(now, then) && now.views == 1)
+        let is_same = |(now, then): (&Expected, &Expected)| {
+            settled(now).zip(settled(then)).is_some_and(|(now, then)| std::ptr::eq(now, then))
         };
-        let pairs = read.slots.iter().zip(&model.reads[of].slots).enumerate();
-        let changed: Vec<_> = pairs.filter(|(_, (now, then))| !is_same(now, then)).map(|(slot, _)| slot).collect();
-        (changed.len() < read.slots.len()).then_some(Repeat { of, changed })
+        let same = || read.slots.iter().zip(&model.reads[of].slots).map(is_same);
+        let changed = || same().enumerate().filter(|(_, is_same)| !is_same).map(|(slot, _)| slot).collect();
+        same().any(|is_same| is_same).then(|| Repeat { of, changed: changed() })
     };
-    model.reads.iter().enumerate().map(repeat).collect()
+    let outlook = |(index, read): (usize, &Read)| Outlook {
+        is_settled: read.misuse.is_none()
+            && !read.has(Flags::PARTIAL | Flags::WITH_STATUS_KHR)
+            && read.slots.iter().all(|expected| settled(expected).is_some()),
+        repeat: repeat(index, read),
+    };
+    model.reads.iter().enumerate().map(outlook).collect()
+}
+
+impl Outlook {
+    pub(super) fn is_whole(&self, buffer: &Buffer) -> bool {
+        self.is_settled && buffer.result == 0 && buffer.is_surely_full()
+    }
 }
 
 /// The slots of `lists`, in order and each once.

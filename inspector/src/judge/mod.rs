@@ -129,16 +129,16 @@ fn replayed_side<'a>(captured: &Side<'a>, replayed: &'a Replayed) -> Side<'a> {
     let sources = model.reads.iter().map(|read| snapshots.get(&read.key).copied().ok_or(absent));
     // The replayer waits for submitted work before a get that found something at capture.
     let waited = |at: At| !model.reads[at.read].copy && captured.has_result(at) && captured.saw_latest(at);
-    Side::new(model, &replayed.devices, sources, captured.repeats.clone(), waited)
+    Side::new(model, &replayed.devices, sources, captured.outlooks.clone(), waited)
 }
 
 fn own_side(model: &Model) -> Side<'_> {
-    own_side_with(model, echoes::repeats(model).into())
+    own_side_with(model, echoes::outlooks(model).into())
 }
 
-fn own_side_with(model: &Model, repeats: Rc<[Option<echoes::Repeat>]>) -> Side<'_> {
+fn own_side_with(model: &Model, outlooks: Rc<[echoes::Outlook]>) -> Side<'_> {
     let sources = model.reads.iter().map(|read| read.snapshot.as_ref().ok_or("the copy never finished"));
-    Side::new(model, &model.devices, sources, repeats, |_| false)
+    Side::new(model, &model.devices, sources, outlooks, |_| false)
 }
 
 /// A judgement under way.

@@ -1,16 +1,17 @@
 //! One side's readbacks, and the final result that they give for each use of a query.
 
+use std::num::NonZeroU32;
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 use trace_format::records::{Device, Snapshot};
 
-use super::echoes::Repeat;
+use super::echoes::{Outlook, Repeat};
 use super::rule::{self, Rule};
 use super::sparse::Sparse;
 use super::timestamps::Interval;
 use crate::layout::{Buffer, Number};
-use crate::model::{Expected, Issue, Kind, Model, Use};
+use crate::model::{Expected, Issue, Kind, Model};
 
 /// One slot of one read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -18,6 +19,22 @@ pub(super) struct At {
     /// Index in [`Model::reads`].
     pub(super) read: usize,
     pub(super) slot: usize,
+}
+
+/// An [`At`] in a third of the room of an optional one. The model's limit on results makes both halves fit.
+#[derive(Clone, Copy)]
+pub(super) struct Packed(NonZeroU32, u32);
+
+impl From<At> for Packed {
+    fn from(at: At) -> Packed {
+        Packed(NonZeroU32::MIN.saturating_add(at.read as u32), at.slot as u32)
+    }
+}
+
+impl From<Packed> for At {
+    fn from(Packed(read, slot): Packed) -> At {
+        At { read: read.get() as usize - 1, slot: slot as usize }
+    }
 }
 
 /// One way in which a slot breaks the specification.
@@ -37,12 +54,13 @@ pub(super) struct Side<'a> {
     devices: &'a [Device],
     /// By read.
     pub(super) buffers: Vec<Result<Buffer<'a>, &'a str>>,
-    /// By read, as far as echoes are looked for.
-    pub(super) repeats: Rc<[Option<Repeat>]>,
+    /// By read, as far as echoes and whole buffers are looked for.
+    pub(super) outlooks: Rc<[Outlook]>,
+    whole: Vec<bool>,
     /// By read, the slots that are no echo, if any is one.
     fresh: Vec<Option<Vec<usize>>>,
     /// By issue and view, the reading that best shows its result.
-    finals: Sparse<At>,
+    finals: Sparse<Packed>,
     pub(super) violations: FxHashMap<At, Vec<Violation>>,
     /// By issue, the time since the timestamp before it.
     pub(super) intervals: Sparse<Interval<'a>>,
@@ -56,7 +74,7 @@ impl<'a> Side<'a> {
         model: &'a Model,
         devices: &'a [Device],
         snapshots: impl Iterator<Item = Source<'a>>,
-        repeats: Rc<[Option<Repeat>]>,
+        outlooks: Rc<[Outlook]>,
         waited: impl Fn(At) -> bool,
     ) -> Side<'a> {
         let buffers: Vec<_> = (model.reads.iter().zip(snapshots))
@@ -65,9 +83,11 @@ impl<'a> Side<'a> {
         let fresh = |(repeat, now): (&Option<Repeat>, &Result<Buffer, _>)| {
             repeat.as_ref()?.fresh(now.as_ref().ok()?, buffers[repeat.as_ref()?.of].as_ref().ok()?)
         };
-        let fresh = repeats.iter().zip(&buffers).map(fresh).collect();
+        let fresh = outlooks.iter().map(|outlook| &outlook.repeat).zip(&buffers).map(fresh).collect();
+        let whole = outlooks.iter().zip(&buffers).map(|(outlook, it)| it.is_ok_and(|it| outlook.is_whole(&it)));
+        let whole = whole.collect();
         let (finals, violations, intervals) = Default::default();
-        let mut side = Side { model, devices, buffers, repeats, fresh, finals, violations, intervals };
+        let mut side = Side { model, devices, buffers, outlooks, whole, fresh, finals, violations, intervals };
         side.check(&waited);
         // An echo of a violation is one too.
         if !side.violations.is_empty() && side.fresh.iter().any(Option::is_some) {
@@ -85,18 +105,18 @@ impl<'a> Side<'a> {
         // Certain readings first: they tell which use the others saw.
         let mut doubtful = Vec::new();
         for read in 0..model.reads.len() {
-            for at in self.distinct_in(read) {
+            self.distinct_in(read).for_each(|at| {
                 let expected = self.expected(at);
                 match expected.latest.as_ref().filter(|_| self.has_result(at)) {
                     Some(latest) if !expected.may_be_stale() || waited(at) => self.note_final(at, latest),
                     Some(latest) => doubtful.push((at, latest)),
                     None => {}
                 }
-            }
+            });
         }
         for (at, latest) in doubtful {
             if self.saw_latest(at) {
-                self.finals.entry(latest.issue.id + u64::from(latest.view)).get_or_insert(at);
+                self.finals.entry(latest.result()).get_or_insert(at.into());
             }
         }
         for (index, read) in model.reads.iter().enumerate() {
@@ -117,6 +137,12 @@ impl<'a> Side<'a> {
     pub(super) fn all(&self) -> impl Iterator<Item = At> + use<'a> {
         let reads = self.model.reads.iter().enumerate();
         reads.flat_map(|(read, it)| (0..it.slots.len()).map(move |slot| At { read, slot }))
+    }
+
+    /// Whether the buffer of a read is known to be [whole](super::echoes).
+    #[inline]
+    pub(super) fn is_whole(&self, read: usize) -> bool {
+        self.whole.get(read) == Some(&true)
     }
 
     /// The slots of a read that are no echo, if any is one.
@@ -145,37 +171,38 @@ impl<'a> Side<'a> {
     }
 
     /// Whether a slot holds the complete result of some use: its values, or a status that says it failed.
+    #[inline]
     pub(super) fn has_result(&self, at: At) -> bool {
-        self.defined(at).is_some_and(|buffer| {
-            buffer.available(at.slot) == Some(true) && (buffer.filled(at.slot) || failed(buffer, at.slot))
-        })
+        self.is_whole(at.read) || self.defined(at).is_some_and(|buffer| holds_result(buffer, at.slot))
     }
 
     /// Whether a slot holds the final result of its latest use.
     pub(super) fn is_current(&self, at: At) -> bool {
         let expected = self.expected(at);
-        let last = expected.latest.as_ref().and_then(|latest| self.final_of(latest.issue.id, latest.view));
+        let last = expected.latest.as_ref().and_then(|latest| self.final_of(latest));
         self.has_result(at) && last.is_some_and(|last| !expected.may_be_stale() || self.agree(at, last))
     }
 
-    /// The reading that best shows the result of one view of an issue.
-    pub(super) fn final_of(&self, issue: u64, view: u32) -> Option<At> {
-        self.finals.get(issue + u64::from(view))
+    /// The reading that best shows the result of an issue, in the view that this copy of it has.
+    #[inline]
+    pub(super) fn final_of(&self, issue: &Issue) -> Option<At> {
+        self.final_of_view(issue, issue.view.into())
+    }
+
+    #[inline]
+    pub(super) fn final_of_view(&self, issue: &Issue, view: u32) -> Option<At> {
+        self.finals.get(issue.id + u64::from(view)).map(At::from)
     }
 
     /// Value `index` of a slot, unless it is missing or a failure left it undefined.
     pub(super) fn value(&self, at: At, index: usize) -> Option<Reading> {
-        let buffer = self.buffers[at.read].as_ref().ok().filter(|buffer| !failed(buffer, at.slot))?;
-        let device = self.device(at.read);
-        let number = buffer.number(device, at.slot, index)?;
-        let narrow = buffer.width == 4;
-        let saturated = narrow && !device.maintenance7 && number == Number::Unsigned(u32::MAX.into());
-        Some(Reading { number, narrow, saturated })
+        let buffer = self.buffers[at.read].as_ref().ok()?;
+        Reading::of(buffer, buffer.pool.device_in(self.devices), at.slot, index)
     }
 
     /// Value `index` of an issue, added up over its views, if all were read.
     pub(super) fn sum(&self, issue: &Issue, index: usize) -> Option<Reading> {
-        let view = |view: u32| self.value(self.final_of(issue.id, view)?, index);
+        let view = |view: u32| self.value(self.final_of_view(issue, view)?, index);
         (1..issue.views).try_fold(view(0)?, |sum, next| {
             let next = view(next)?;
             let number = Number::Unsigned(sum.count().saturating_add(next.count()));
@@ -213,12 +240,17 @@ impl<'a> Side<'a> {
         self.disagreement(a, b).is_none()
     }
 
-    fn note_final(&mut self, at: At, latest: &Use) {
-        let key = latest.issue.id + u64::from(latest.view);
-        let first = *self.finals.entry(key).get_or_insert(at);
-        if first == at {
-            return;
+    #[inline]
+    fn note_final(&mut self, at: At, latest: &Issue) {
+        let key = latest.result();
+        match self.finals.entry(key) {
+            &mut Some(first) => self.note_again(at, key, first.into()),
+            none => *none = Some(at.into()),
         }
+    }
+
+    /// Holds a reading to the one at `first`, which is of the same result.
+    fn note_again(&mut self, at: At, key: u64, first: At) {
         let status = |at: At| self.buffers[at.read].ok().and_then(|buffer| buffer.status(at.slot));
         let detail = |at: At| (status(at).is_some(), self.buffers[at.read].map_or(0, |buffer| buffer.width));
         let before = &self.model.reads[first.read];
@@ -229,16 +261,14 @@ impl<'a> Side<'a> {
                 format!("{name} is {now}, but call {}, {}, read {then} from the same use", before.call, before.command);
             self.violate(at, &rule::UNSTABLE, message);
         } else if detail(at) > detail(first) {
-            *self.finals.entry(key) = Some(at);
+            *self.finals.entry(key) = Some(at.into());
         }
     }
 
     /// Whether a slot's result can be that of no use but the latest.
     pub(super) fn saw_latest(&self, at: At) -> bool {
-        let expected = self.expected(at);
-        let ruled_out =
-            |earlier: &Use| self.final_of(earlier.issue.id, earlier.view).is_some_and(|it| !self.agree(at, it));
-        expected.latest.is_some() && !expected.forgotten && expected.earlier.iter().all(ruled_out)
+        let differs = |earlier: &Issue| self.final_of(earlier).is_some_and(|it| !self.agree(at, it));
+        self.expected(at).latest.is_some() && self.model.reads[at.read].rules_out_earlier(at.slot, differs)
     }
 }
 
@@ -253,6 +283,15 @@ pub(super) struct Reading {
 }
 
 impl Reading {
+    /// Value `index` of a slot that `device` wrote, unless it is missing or a failure left it undefined.
+    #[inline(always)]
+    pub(super) fn of(buffer: &Buffer, device: &Device, slot: usize, index: usize) -> Option<Reading> {
+        let number = buffer.number(device, slot, index).filter(|_| !failed(buffer, slot))?;
+        let narrow = buffer.width == 4;
+        let saturated = narrow && !device.maintenance7 && number == Number::Unsigned(u32::MAX.into());
+        Some(Reading { number, narrow, saturated })
+    }
+
     /// The value of any type but a performance counter.
     pub(super) fn count(self) -> u64 {
         match self.number {
@@ -276,7 +315,12 @@ impl Reading {
     }
 }
 
+fn holds_result(buffer: &Buffer, slot: usize) -> bool {
+    buffer.available(slot) == Some(true) && (buffer.filled(slot) || failed(buffer, slot))
+}
+
 /// Whether a slot's status says that its work failed, which leaves its values undefined.
+#[inline]
 pub(super) fn failed(buffer: &Buffer, slot: usize) -> bool {
-    buffer.flag(slot).is_some_and(|status| status < 0)
+    buffer.status(slot).is_some_and(|status| status < 0)
 }

@@ -7,6 +7,7 @@ use super::pairing::Pairs;
 use super::rules_file::Subject;
 use super::side::{At, Violation};
 use super::{Judge, Verdict, echoes, rule, slip};
+use crate::layout::Buffer;
 use crate::model::{Misuse, Read};
 use crate::report::{Finding, Issued, Which};
 
@@ -29,12 +30,37 @@ impl<'a> Judge<'a> {
         unmatched: &[Option<Vec<usize>>],
     ) -> Vec<usize> {
         let [captured, replayed] = &self.sides;
-        let earlier = || unmatched[captured.repeats.get(read)?.as_ref()?.of].as_deref();
+        let earlier = || unmatched[captured.outlooks.get(read)?.repeat.as_ref()?.of].as_deref();
         let only = (|| Some(echoes::union(&[captured.fresh(read)?, replayed.fresh(read)?, earlier()?])))();
         let echoes = only.as_ref().map_or(0, |only| captured.model.reads[read].slots.len() - only.len());
         self.report.counts.add(Verdict::Match, echoes);
         self.report.compared += echoes as u64;
-        self.readback(readback, read, only, Some)
+        let is_plain =
+            self.rules.is_empty() && self.sides.iter().all(|it| it.is_whole(read) && it.violations.is_empty());
+        match self.sides.each_ref().map(|side| side.buffers[read]) {
+            [Ok(captured), Ok(replayed)] if is_plain => self.whole_readback(readback, read, only, [captured, replayed]),
+            _ => self.readback(readback, read, only, Some),
+        }
+    }
+
+    /// As [`Self::readback`], where only the values are left to compare.
+    fn whole_readback(
+        &mut self,
+        readback: u64,
+        read: usize,
+        only: Option<Vec<usize>>,
+        buffers: [Buffer<'a>; 2],
+    ) -> Vec<usize> {
+        let mut slots = only.unwrap_or_else(|| (0..buffers[0].slots()).collect());
+        let count = slots.len();
+        slots.retain(|&slot| {
+            let at = At { read, slot };
+            let Some(outcome) = self.compare_whole(at, &buffers) else { return false };
+            self.give(&[Slot { readback, home: (0, at), at: [Some(at); 2] }], 0, outcome);
+            true
+        });
+        self.report.counts.add(Verdict::Match, count - slots.len());
+        slots
     }
 
     /// Judges one captured readback, or `only` some of its slots. Returns those that are no plain match.
@@ -55,7 +81,7 @@ impl<'a> Judge<'a> {
         }
         let same_query = |a: &usize, b: &usize| {
             let latest = expected[*a].latest.as_ref().zip(expected[*b].latest.as_ref());
-            a + 1 == *b && latest.is_some_and(|(a, b)| a.issue.id == b.issue.id)
+            a + 1 == *b && latest.is_some_and(|(a, b)| a.id == b.id)
         };
         let mut unmatched = Vec::new();
         for views in only.unwrap_or_else(|| (0..expected.len()).collect()).chunk_by(same_query) {
@@ -102,7 +128,7 @@ impl<'a> Judge<'a> {
     fn query(&mut self, slots: &[Slot]) {
         let (side, at) = slots[0].home;
         let (read, expected) = (self.read(slots[0].home), self.sides[side].expected(at));
-        let label = expected.latest.as_ref().and_then(|latest| latest.issue.label.as_deref());
+        let label = expected.latest.as_ref().and_then(|latest| latest.label.as_deref());
         let subject = Subject { pool: &self.sides[side].model.pools[read.pool], label, counter: None };
         if self.rules.settings(&subject).ignore {
             return self.give(slots, 0, Outcome::new(Verdict::Tolerated, &rule::IGNORED, "the rules file ignores it"));
@@ -123,7 +149,7 @@ impl<'a> Judge<'a> {
         let misuse = (0..2).find_map(|side| {
             let at = slot.at[side]?;
             let (read, expected) = (self.read((side, at)), self.sides[side].expected(at));
-            let issue = expected.latest.as_ref().map(|latest| &latest.issue);
+            let issue = expected.latest.as_deref();
             let issued = issue.filter(|issue| read.misuse.is_none() && issue.misuse == expected.misuse);
             Some(undefined(read.misuse.or(expected.misuse)?, issued.map_or(read.call, |issue| issue.begin)))
         });
@@ -137,7 +163,7 @@ impl<'a> Judge<'a> {
             return if poll { Some(Outcome::new(Verdict::Tolerated, &rule::RACE, message)) } else { skipped(message) };
         };
         match [self.sides[0].buffers[ours.read], self.sides[1].buffers[theirs.read]] {
-            [Ok(captured), Ok(replayed)] => self.compare([ours, theirs], [captured, replayed]),
+            [Ok(captured), Ok(replayed)] => self.compare([ours, theirs], &[captured, replayed]),
             [Err(reason), _] => skipped(format!("no captured result: {reason}")),
             [_, Err(reason)] => skipped(format!("no replayed result: {reason}")),
         }
@@ -197,7 +223,7 @@ impl<'a> Judge<'a> {
         let (home, at) = slots[0].home;
         let read = self.read(slots[0].home);
         let pool = &self.sides[home].model.pools[read.pool];
-        let issue = read.slots.get(at.slot).and_then(|expected| expected.latest.as_ref()).map(|latest| &latest.issue);
+        let issue = read.slots.get(at.slot).and_then(|expected| expected.latest.as_deref());
         let values = |side: usize| {
             slots.iter().filter_map(|slot| slot.at[side]).flat_map(|at| self.sides[side].numbers(at)).collect()
         };

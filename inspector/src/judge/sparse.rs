@@ -1,31 +1,33 @@
-//! A map for keys that mostly come in runs, such as issue ids.
+//! A map for issue ids, which start at 0 and mostly come in runs.
 
-use rustc_hash::FxHashMap;
-
-const PAGE: usize = 32;
+const PAGE: usize = 256;
 
 /// Keeps neighbouring keys side by side, so that a million results do not cost a million cache misses.
-pub(super) struct Sparse<T>(FxHashMap<u64, Box<[Option<T>; PAGE]>>);
+pub(super) struct Sparse<T>(Vec<Option<Box<[Option<T>; PAGE]>>>);
 
 impl<T> Default for Sparse<T> {
     fn default() -> Self {
-        Sparse(FxHashMap::default())
+        Sparse(Vec::new())
     }
 }
 
 impl<T: Copy> Sparse<T> {
+    #[inline]
     pub(super) fn get(&self, key: u64) -> Option<T> {
-        self.0.get(&(key / PAGE as u64))?[key as usize % PAGE]
+        self.0.get(key as usize / PAGE)?.as_ref()?[key as usize % PAGE]
     }
 
     /// The values, from that of the lowest key.
     pub(super) fn in_order(&self) -> impl Iterator<Item = T> {
-        let mut pages: Vec<_> = self.0.iter().collect();
-        pages.sort_unstable_by_key(|(number, _)| **number);
-        pages.into_iter().flat_map(|(_, page)| page.iter().flatten().copied())
+        self.0.iter().flatten().flat_map(|page| page.iter().flatten().copied())
     }
 
+    #[inline]
     pub(super) fn entry(&mut self, key: u64) -> &mut Option<T> {
-        &mut self.0.entry(key / PAGE as u64).or_insert_with(|| Box::new([None; PAGE]))[key as usize % PAGE]
+        let page = key as usize / PAGE;
+        if self.0.len() <= page {
+            self.0.resize(page + 1, None);
+        }
+        &mut self.0[page].get_or_insert_with(|| Box::new([None; PAGE]))[key as usize % PAGE]
     }
 }

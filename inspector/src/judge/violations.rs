@@ -12,6 +12,9 @@ impl Side<'_> {
     pub(super) fn check_buffer(&mut self, read: usize, waited: &impl Fn(At) -> bool) {
         let Some(buffer) = self.buffers[read].ok().filter(|buffer| buffer.read.misuse.is_none()) else { return };
         self.check_margins(read, &buffer);
+        if self.is_whole(read) {
+            return;
+        }
         let finished = |slot: usize| buffer.read.slots[slot].state == State::Finished || waited(At { read, slot });
         let mut is_defined = true;
         for at in self.distinct_in(read) {
@@ -83,7 +86,7 @@ impl Side<'_> {
             if buffer.read.has(Flags::WAIT) { "the read has WAIT" } else { "the host had seen its work finish" };
         let view = match &self.expected(at).latest {
             Some(latest) if latest.view > 0 => {
-                format!("; it is slot {} of the {} that a multiview query uses", latest.view + 1, latest.issue.views)
+                format!("; it is slot {} of the {} that a multiview query uses", latest.view + 1, latest.views)
             }
             _ => String::new(),
         };
@@ -123,7 +126,7 @@ impl Side<'_> {
         let (Some(buffer), Some(latest)) = (self.defined(at).copied(), &self.expected(at).latest) else { return };
         if !self.has_result(at) {
             if buffer.read.has(Flags::PARTIAL) && !self.expected(at).may_be_stale() {
-                self.check_partial(at, &buffer, &latest.issue, latest.view);
+                self.check_partial(at, &buffer, latest);
             }
             return;
         }
@@ -132,10 +135,10 @@ impl Side<'_> {
         }
         match buffer.pool.kind {
             Kind::Timestamp => self.check_timestamp(at, latest),
-            Kind::Statistics if latest.view == 0 => self.check_floor(at, &buffer, &latest.issue),
+            Kind::Statistics if latest.view == 0 => self.check_floor(at, &buffer, latest),
             Kind::Feedback => {
                 // The widest reading, since in 32 bits the larger number can wrap first.
-                let best = self.final_of(latest.issue.id, latest.view).unwrap_or(at);
+                let best = self.final_of(latest).unwrap_or(at);
                 if let (Some(written), Some(needed)) = (self.value(best, 0), self.value(best, 1))
                     && written.count() > needed.count()
                 {
@@ -147,8 +150,8 @@ impl Side<'_> {
         }
     }
 
-    fn check_partial(&mut self, at: At, buffer: &Buffer, issue: &Issue, view: u32) {
-        let Some(last) = self.final_of(issue.id, view) else { return };
+    fn check_partial(&mut self, at: At, buffer: &Buffer, issue: &Issue) {
+        let Some(last) = self.final_of(issue) else { return };
         for index in 0..buffer.values {
             let (Some(partial), Some(end)) = (self.value(at, index), self.value(last, index)) else { continue };
             // A query that is not precise may end with any number but 0, however far it had counted.
@@ -165,8 +168,8 @@ impl Side<'_> {
     fn check_floor(&mut self, at: At, buffer: &Buffer, issue: &Issue) {
         for index in 0..buffer.values.min(2) {
             let floor = match buffer.pool.counter_bit(index) {
-                Some(statistic::INPUT_VERTICES) => issue.supplied.floor[0],
-                Some(statistic::INPUT_PRIMITIVES) => issue.supplied.floor[1],
+                Some(statistic::INPUT_VERTICES) => issue.supplied().floor[0],
+                Some(statistic::INPUT_PRIMITIVES) => issue.supplied().floor[1],
                 _ => continue,
             };
             let Some(sum) = self.sum(issue, index) else { continue };

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, VecDeque};
 use std::ops::Range;
-use std::sync::Arc;
+use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use trace_format::records::Device;
@@ -39,7 +39,7 @@ pub struct Submit {
 enum Work {
     Batch { call: u64, frame: u64, submit: Submit },
     Fence(u64),
-    Label(Option<Arc<str>>),
+    Label(Option<Rc<str>>),
 }
 
 #[derive(Default)]
@@ -68,11 +68,11 @@ pub(super) struct PendingCopy {
     /// Its index in [`Model::reads`], if reads are kept.
     pub(super) read: Option<usize>,
     pub(super) slots: Range<u32>,
-    pub(super) batch: Arc<Batch>,
+    pub(super) batch: Rc<Batch>,
 }
 
 /// Copies that wait for a slot: each read's index, and its batch.
-type Waiters = Vec<(usize, Arc<Batch>)>;
+type Waiters = Vec<(usize, Rc<Batch>)>;
 
 /// Takes a program's events in trace order and makes its [`Model`]. Handles are the captured ones.
 #[derive(Default)]
@@ -113,6 +113,7 @@ impl Builder {
     /// The thread that makes the next call.
     ///
     /// A get is recorded when it returns, so what another thread saw just before may have come after the get looked.
+    #[inline]
     pub fn thread(&mut self, thread: u64) {
         self.thread_knew = None;
         if thread != self.thread {
@@ -181,15 +182,16 @@ impl Builder {
 
     /// As [`Self::clear`], for one that is about to be filled again.
     pub(super) fn restart(&mut self, command_buffer: u64) {
-        match self.recordings.get_mut(&command_buffer).and_then(Arc::get_mut) {
+        match self.recordings.get_mut(&command_buffer).and_then(Rc::get_mut) {
             Some(commands) => commands.clear(),
             None => self.clear(command_buffer),
         }
     }
 
     /// Adds a command to a command buffer.
+    #[inline]
     pub fn record(&mut self, command_buffer: u64, command: Command) {
-        let commands = Arc::make_mut(self.recordings.entry(command_buffer).or_default());
+        let commands = Rc::make_mut(self.recordings.entry(command_buffer).or_default());
         match (commands.last_mut().map(|last| &mut last.op), &command.op) {
             (Some(Op::Draws(sum)), Op::Draws(more)) => sum.add(*more),
             _ => commands.push(command),
@@ -212,7 +214,7 @@ impl Builder {
     }
 
     /// Opens a debug label on a queue, or closes the innermost.
-    pub fn queue_label(&mut self, queue: u64, name: Option<Arc<str>>) -> Result<(), ModelError> {
+    pub fn queue_label(&mut self, queue: u64, name: Option<Rc<str>>) -> Result<(), ModelError> {
         self.enqueue(queue, [Work::Label(name)])
     }
 
@@ -339,6 +341,7 @@ impl Builder {
     }
 
     /// Counts work against the limit, since a small trace can execute its commands any number of times.
+    #[inline(always)]
     pub(super) fn spend(&mut self, steps: u64) -> Result<(), ModelError> {
         self.steps += steps;
         let limit = BASE_STEPS + self.submits * STEPS_PER_SUBMIT;
@@ -349,7 +352,17 @@ impl Builder {
     }
 
     /// The part of a range of slots that the pool has, each now with a history.
+    #[inline(always)]
     pub(super) fn slots_of(&mut self, pool: usize, first: u32, count: u32) -> Result<Range<usize>, ModelError> {
+        let range = first as usize..first as usize + count as usize;
+        if count > 0 && range.end <= self.pools[pool].slots.len() {
+            return self.spend(count.into()).map(|()| range);
+        }
+        self.new_slots_of(pool, first, count)
+    }
+
+    #[cold]
+    fn new_slots_of(&mut self, pool: usize, first: u32, count: u32) -> Result<Range<usize>, ModelError> {
         let Pool { count: size, created_reset, .. } = self.model.pools[pool];
         let range = first as usize..first.saturating_add(count).min(size) as usize;
         if range.is_empty() {
@@ -371,6 +384,7 @@ impl Builder {
         Ok(range)
     }
 
+    #[cold]
     pub(super) fn fault(&mut self, misuse: Misuse, (call, command): (u64, &'static str), pool: usize, query: u32) {
         if self.faulted.insert((call, misuse)) {
             self.model.faults.push(Fault { misuse, call, command, pool, query });

@@ -1,19 +1,19 @@
 //! The commands that matter to queries, and what executing them does to the slots.
 
-use std::sync::Arc;
+use std::rc::Rc;
 
 use ash::vk::PipelineStageFlags2 as Stage;
 
 use super::builder::Builder;
 use super::history::Content;
 use super::order::{after_all, before_all};
-use super::{Batch, Issue, Kind, Label, Misuse, ModelError, Request, Supplied, Transfer, Use};
+use super::{Batch, Issue, Kind, Label, Misuse, ModelError, Request, Supplied, Transfer};
 
 /// Levels of secondary command buffers, and of debug labels, that are followed.
 const MAX_DEPTH: usize = 64;
 
 /// The contents of a command buffer.
-pub type Recording = Arc<Vec<Command>>;
+pub type Recording = Rc<Vec<Command>>;
 
 /// One recorded command.
 #[derive(Clone, Debug)]
@@ -51,7 +51,7 @@ pub enum Op {
     /// Begins or ends conditional rendering.
     Conditional(bool),
     /// Opens a debug label, or closes the innermost.
-    Label(Option<Arc<str>>),
+    Label(Option<Rc<str>>),
     /// Executes a secondary command buffer, by its handle.
     Execute(u64),
     /// Touches a buffer that copies write to. Only lint records these.
@@ -64,20 +64,20 @@ pub(super) struct Execution {
     views: u32,
     conditional: bool,
     active: Vec<Issue>,
-    label: Option<Arc<Label>>,
+    label: Option<Rc<Label>>,
     label_depth: usize,
-    full_barriers: u64,
+    full_barriers: u32,
     /// Issues with an id below this have a barrier between them and a copy.
     pub(super) ordered_below: u64,
 }
 
 impl Execution {
-    pub(super) fn label(&mut self, name: Option<&Arc<str>>) {
+    pub(super) fn label(&mut self, name: Option<&Rc<str>>) {
         match name {
             Some(name) => {
                 self.label_depth += 1;
                 if self.label_depth <= MAX_DEPTH {
-                    self.label = Some(Arc::new(Label { name: name.clone(), parent: self.label.take() }));
+                    self.label = Some(Rc::new(Label { name: name.clone(), parent: self.label.take() }));
                 }
             }
             None => {
@@ -98,7 +98,7 @@ impl Execution {
 
 /// One batch on its way through its command buffers.
 pub(super) struct Run<'a> {
-    pub(super) batch: &'a Arc<Batch>,
+    pub(super) batch: &'a Rc<Batch>,
     /// The performance counter pass.
     pub(super) pass: u32,
     pub(super) queue: &'a mut Execution,
@@ -153,10 +153,11 @@ impl Builder {
                 }
                 Op::Draws(supplied) => {
                     let supplied = if run.queue.conditional { supplied.optional() } else { supplied };
-                    run.queue.active.iter_mut().for_each(|issue| issue.supplied.add(supplied));
+                    run.queue.active.iter_mut().for_each(|issue| issue.draws.get_or_insert_default().add(supplied));
                 }
                 Op::Barrier { src, dst } => {
-                    run.queue.full_barriers += u64::from(after_all(src) && before_all(dst));
+                    let is_full = after_all(src) && before_all(dst);
+                    run.queue.full_barriers = run.queue.full_barriers.saturating_add(is_full.into());
                     if after_all(src) && (before_all(dst) || dst.intersects(Stage::ALL_TRANSFER | Stage::COPY)) {
                         run.queue.ordered_below = self.issues;
                     }
@@ -179,7 +180,7 @@ impl Builder {
     pub(super) fn reset(
         &mut self,
         at: (u64, &'static str),
-        batch: Option<&Arc<Batch>>,
+        batch: Option<&Rc<Batch>>,
         pool: usize,
         first: u32,
         count: u32,
@@ -201,6 +202,7 @@ impl Builder {
     }
 
     /// Makes a query's slots active. `fits` is whether the command is one for the pool's type.
+    #[inline(always)]
     fn begin(
         &mut self,
         run: &Run,
@@ -221,12 +223,12 @@ impl Builder {
             let problem = match slot.latest() {
                 Some(Content::Reset) => None,
                 Some(Content::Issued(before)) if next_pass => {
-                    misuse = misuse.or(before.issue.misuse);
+                    misuse = misuse.or(before.misuse);
                     // An earlier pass is no result that a read could see.
                     slot.amend(Content::Reset);
                     None
                 }
-                Some(Content::Issued(before)) if before.issue.query != query => Some(Misuse::ViewsOverlap),
+                Some(Content::Issued(before)) if before.query != query => Some(Misuse::ViewsOverlap),
                 _ => Some(Misuse::NotReset),
             };
             misuse = misuse.or(problem);
@@ -240,6 +242,7 @@ impl Builder {
             pool,
             query,
             views,
+            view: 0,
             begin: command.call,
             end: command.call,
             batch: run.batch.clone(),
@@ -247,12 +250,13 @@ impl Builder {
             stream: 0,
             stage: Stage::NONE,
             full_barriers: run.queue.full_barriers,
-            supplied: Supplied::default(),
+            draws: None,
             label: run.queue.label.clone(),
             misuse,
         })
     }
 
+    #[inline(always)]
     fn end(&mut self, mut issue: Issue) -> Result<(), ModelError> {
         let slots = self.slots_of(issue.pool, issue.query, issue.views)?;
         let histories = &mut self.pools[issue.pool].slots[slots];
@@ -261,11 +265,14 @@ impl Builder {
         }
         issue.id = self.issues;
         self.issues += u64::from(issue.views);
-        let issue = Arc::new(issue);
+        let issue = Rc::new(issue);
         for (view, slot) in (0..).zip(histories) {
-            slot.amend(Content::Issued(Use { issue: issue.clone(), view }));
+            let own = if view == 0 { issue.clone() } else { Rc::new(Issue { view, ..Issue::clone(&issue) }) };
+            slot.amend(Content::Issued(own));
         }
-        self.answer_waits(&issue);
+        if !self.waiting.is_empty() {
+            self.answer_waits(&issue);
+        }
         Ok(())
     }
 }

@@ -1,8 +1,8 @@
 //! The recent history of one slot.
 
-use std::sync::Arc;
+use std::rc::Rc;
 
-use super::{Batch, Expected, Misuse, State, Use};
+use super::{Batch, Expected, Issue, Misuse, Staleness, State};
 
 /// Steps kept for a slot whose program never waits for anything.
 const KEPT_STEPS: usize = 16;
@@ -12,14 +12,14 @@ const KEPT_STEPS: usize = 16;
 pub(super) enum Content {
     Reset,
     Active,
-    Issued(Use),
+    Issued(Rc<Issue>),
 }
 
 #[derive(Clone, Debug)]
 struct Step {
     content: Content,
     /// What executes it; none once it is known to have happened.
-    batch: Option<Arc<Batch>>,
+    batch: Option<Rc<Batch>>,
     /// Whether nothing orders it after the step before, which may then be the one that lasts.
     unordered: bool,
 }
@@ -58,14 +58,17 @@ impl History {
     /// Adds a step by `batch`, or by the host, and returns whether it is ordered after the one before.
     ///
     /// `finished` tells the batches that the host has seen finish.
+    #[inline(always)]
     pub(super) fn push(
         &mut self,
         content: Content,
-        batch: Option<&Arc<Batch>>,
+        batch: Option<&Rc<Batch>>,
         finished: impl Fn(&Batch) -> bool,
     ) -> bool {
         if let Some(start) = self.last_settled(|step| step.batch.as_deref().is_none_or(&finished)) {
-            self.steps.drain(..start);
+            if start > 0 {
+                self.steps.drain(..start);
+            }
             self.forgotten = false;
         }
         let ordered = self.steps.last().and_then(|step| step.batch.as_deref()).is_none_or(|before| {
@@ -76,7 +79,9 @@ impl History {
             self.forgotten = true;
         }
         // Most slots never hold more than a reset and an issue, and a pool may have millions.
-        self.steps.reserve_exact(2usize.saturating_sub(self.steps.len()));
+        if self.steps.capacity() == 0 {
+            self.steps.reserve_exact(2);
+        }
         self.steps.push(Step { content, batch: batch.cloned(), unordered: !ordered });
         self.generation = self.generation.wrapping_add(1);
         ordered
@@ -92,21 +97,11 @@ impl History {
     /// Notes that the host has seen the last step take effect, if the slot is still as `expected` had it.
     pub(super) fn settle(&mut self, expected: &Expected) {
         if self.generation == expected.generation
-            && self.settled().is_none()
-            && let Some(last) = self.steps.pop()
+            && let Some(last) = self.steps.len().checked_sub(1)
         {
-            self.steps.clear();
-            self.steps.push(Step { batch: None, unordered: false, ..last });
-            self.forgotten = false;
-        }
-    }
-
-    /// The use that the slot holds, if the host has seen it there and nothing came after.
-    #[inline]
-    fn settled(&self) -> Option<&Use> {
-        match &self.steps[..] {
-            [Step { content: Content::Issued(only), batch: None, unordered: false }] if !self.forgotten => Some(only),
-            _ => None,
+            self.steps.swap(0, last);
+            self.steps.truncate(1);
+            (self.steps[0].batch, self.steps[0].unordered, self.forgotten) = (None, false, false);
         }
     }
 
@@ -116,42 +111,61 @@ impl History {
     }
 
     /// What a read may see. It comes after the batches that are `finished`, and for a copy after the resets and
-    /// begins earlier on its `queue`.
+    /// begins earlier on its `queue`. The uses before the latest that it may see go to `earlier`.
     #[inline(always)]
-    pub(super) fn expect(&self, finished: impl Fn(&Batch) -> bool, queue: Option<usize>, wait: bool) -> Expected {
-        let Some(only) = self.settled() else { return self.expect_unsettled(finished, queue, wait) };
-        Expected {
-            state: State::Finished,
-            latest: Some(only.clone()),
-            earlier: Box::default(),
-            forgotten: false,
-            generation: self.generation,
-            misuse: only.issue.misuse,
+    pub(super) fn expect(
+        &self,
+        finished: impl Fn(&Batch) -> bool,
+        queue: Option<usize>,
+        wait: bool,
+        earlier: impl FnMut(&Rc<Issue>),
+    ) -> Expected {
+        let done = |step: &Step| step.batch.as_deref().is_none_or(&finished);
+        let reached = |step: &Step| done(step) || step.batch.as_ref().is_some_and(|batch| Some(batch.queue) == queue);
+        match self.steps.last() {
+            // Nearly every read sees one issue, which has certainly replaced all before it.
+            Some(last @ Step { content: Content::Issued(only), unordered: false, .. }) if reached(last) => Expected {
+                state: if wait || done(last) { State::Finished } else { State::Racing },
+                latest: Some(only.clone()),
+                is_shared: only.views > 1,
+                staleness: Staleness::None,
+                generation: self.generation,
+                misuse: only.misuse,
+            },
+            _ => self.expect_any(done, reached, wait, earlier),
         }
     }
 
     #[inline(never)]
-    fn expect_unsettled(&self, finished: impl Fn(&Batch) -> bool, queue: Option<usize>, wait: bool) -> Expected {
-        let done = |step: &Step| step.batch.as_deref().is_none_or(&finished);
-        let reached = |step: &Step| done(step) || step.batch.as_ref().is_some_and(|batch| Some(batch.queue) == queue);
+    fn expect_any(
+        &self,
+        done: impl Fn(&Step) -> bool,
+        reached: impl Fn(&Step) -> bool,
+        wait: bool,
+        mut earlier: impl FnMut(&Rc<Issue>),
+    ) -> Expected {
         let start = self.last_settled(reached);
         let visible = &self.steps[start.unwrap_or(0)..];
         let mut expected = Expected {
             state: State::Racing,
             latest: None,
-            earlier: Box::default(),
-            forgotten: self.forgotten && start.is_none(),
+            is_shared: false,
+            staleness: Staleness::None,
             generation: self.generation,
             misuse: None,
         };
         let Some((last, before)) = visible.split_last() else {
             return Expected { misuse: Some(Misuse::Uninitialized), ..expected };
         };
-        let uses = before.iter().filter_map(|step| match &step.content {
-            Content::Issued(earlier) => Some(earlier.clone()),
-            _ => None,
-        });
-        expected.earlier = uses.collect();
+        for step in before {
+            if let Content::Issued(issue) = &step.content {
+                earlier(issue);
+                expected.staleness = Staleness::Listed;
+            }
+        }
+        if self.forgotten && start.is_none() {
+            expected.staleness = Staleness::Unknown;
+        }
         match &last.content {
             Content::Active => expected.misuse = Some(Misuse::Active),
             Content::Reset if wait => expected.misuse = Some(Misuse::EndlessWait),
@@ -160,7 +174,8 @@ impl History {
             Content::Reset => {}
             Content::Issued(latest) => {
                 expected.latest = Some(latest.clone());
-                expected.misuse = latest.issue.misuse;
+                expected.is_shared = latest.views > 1;
+                expected.misuse = latest.misuse;
                 if wait || (done(last) && !last.unordered) {
                     expected.state = State::Finished;
                 }

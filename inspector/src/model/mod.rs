@@ -15,7 +15,8 @@ mod reads;
 mod transfers;
 
 use std::collections::BTreeSet;
-use std::sync::{Arc, LazyLock};
+use std::rc::Rc;
+use std::sync::LazyLock;
 
 use ash::vk::{PipelineStageFlags2, QueryResultFlags};
 use trace_format::query::PoolShape;
@@ -128,7 +129,7 @@ impl Pool {
     /// Its device among those of a trace or a replay; a blank one if that was never created.
     pub fn device_in<'a>(&self, devices: &'a [Device]) -> &'a Device {
         static BLANK: LazyLock<Device> = LazyLock::new(Device::default);
-        devices.get(self.device).unwrap_or(&BLANK)
+        devices.get(self.device).unwrap_or_else(|| &BLANK)
     }
 
     /// What decides the size of its results.
@@ -139,7 +140,9 @@ impl Pool {
 }
 
 /// One use of a query: a begin and its end, a timestamp, or a written property.
-#[derive(Debug)]
+///
+/// Each of its slots holds a copy, and the copies differ only in `view`.
+#[derive(Clone, Debug)]
 pub struct Issue {
     /// Rises in execution order, by `views`, so that adding a view to it names one result.
     pub id: u64,
@@ -149,12 +152,14 @@ pub struct Issue {
     pub query: u32,
     /// Its slots: more than one inside a multiview pass.
     pub views: u32,
+    /// Which of those slots holds this copy, from 0.
+    pub view: u8,
     /// The call that began it.
     pub begin: u64,
     /// The call that ended it, which is `begin` where one call does both.
     pub end: u64,
     /// The batch that executed it.
-    pub batch: Arc<Batch>,
+    pub batch: Rc<Batch>,
     /// Whether it was begun with `PRECISE`.
     pub precise: bool,
     /// The vertex stream of an indexed query.
@@ -162,16 +167,27 @@ pub struct Issue {
     /// The stage of a timestamp.
     pub stage: PipelineStageFlags2,
     /// Barriers on its queue before it that make all later work wait for all earlier work.
-    pub full_barriers: u64,
-    /// What the draws inside it supplied.
-    pub supplied: Supplied,
+    pub full_barriers: u32,
+    /// What the draws inside it supplied, if there were any. Most issues have none, and there may be millions.
+    draws: Option<Box<Supplied>>,
     /// The innermost debug label around it.
-    pub label: Option<Arc<Label>>,
+    pub label: Option<Rc<Label>>,
     /// What the program did wrong, if that leaves the result undefined.
     pub misuse: Option<Misuse>,
 }
 
 impl Issue {
+    /// Names the result of this view of it.
+    #[inline]
+    pub fn result(&self) -> u64 {
+        self.id + u64::from(self.view)
+    }
+
+    /// What the draws inside it supplied.
+    pub fn supplied(&self) -> Supplied {
+        self.draws.as_deref().copied().unwrap_or_default()
+    }
+
     /// The family of the queue that executed it, as `device` has it.
     pub fn family<'a>(&self, device: &'a Device) -> Option<&'a QueueFamily> {
         device.queue_families.get(self.batch.family as usize)
@@ -182,9 +198,9 @@ impl Issue {
 #[derive(Debug)]
 pub struct Label {
     /// Its text.
-    pub name: Arc<str>,
+    pub name: Rc<str>,
     /// The label that it is inside.
-    pub parent: Option<Arc<Label>>,
+    pub parent: Option<Rc<Label>>,
 }
 
 impl Label {
@@ -232,6 +248,9 @@ pub struct Read {
     pub endless: bool,
     /// One for each slot that it reads and the pool has.
     pub slots: Vec<Expected>,
+    /// Earlier uses that it can still see, because nothing shows that their reset has run. Each has its index in
+    /// `slots`, and they are in order of that and then of age.
+    pub earlier: Vec<(usize, Rc<Issue>)>,
     /// What the captured driver wrote. A copy that never finished has nothing.
     pub snapshot: Option<Snapshot>,
 }
@@ -241,38 +260,46 @@ impl Read {
     pub fn has(&self, flags: QueryResultFlags) -> bool {
         self.request.flags.intersects(flags)
     }
+
+    /// Whether `differs` holds for each earlier use that a slot can show, so that only the latest is left.
+    pub fn rules_out_earlier(&self, slot: usize, differs: impl Fn(&Issue) -> bool) -> bool {
+        let from = self.earlier.partition_point(|(index, _)| *index < slot);
+        self.slots[slot].staleness != Staleness::Unknown
+            && self.earlier[from..].iter().take_while(|(index, _)| *index == slot).all(|(_, issue)| differs(issue))
+    }
 }
 
-/// One slot of an issue.
-#[derive(Clone, Debug)]
-pub struct Use {
-    /// The issue.
-    pub issue: Arc<Issue>,
-    /// Which of its slots, from 0.
-    pub view: u32,
-}
-
-/// What one read may see in one slot.
+/// What one read may see in one slot. A model holds millions, so it is kept to two words.
 #[derive(Clone, Debug)]
 pub struct Expected {
     /// What is known of its availability.
     pub state: State,
     /// The use that the slot holds once all submitted work has run; none if that leaves it reset.
-    pub latest: Option<Use>,
-    /// Earlier uses that the read can still see, because nothing shows that their reset has run. Oldest first.
-    pub earlier: Box<[Use]>,
-    /// Whether it can see uses even older than `earlier`, which the model has let go.
-    pub forgotten: bool,
+    pub latest: Option<Rc<Issue>>,
+    /// Whether that use has other slots too.
+    pub is_shared: bool,
+    staleness: Staleness,
     /// Counts the slot's resets and issues so far, which names this moment in another capture of the program.
     pub generation: u32,
     /// What the program did wrong, if that leaves the result undefined.
     pub misuse: Option<Misuse>,
 }
 
+/// Which uses before the latest a read can see.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Staleness {
+    None,
+    /// Those in [`Read::earlier`].
+    Listed,
+    /// Older ones too, which the model has let go.
+    Unknown,
+}
+
 impl Expected {
     /// Whether the read can see a use other than the latest.
+    #[inline]
     pub fn may_be_stale(&self) -> bool {
-        self.forgotten || !self.earlier.is_empty()
+        self.staleness != Staleness::None
     }
 }
 

@@ -1,7 +1,7 @@
 //! Which work is known to come before which: across queues, and as the host has seen it.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::rc::Rc;
 
 use ash::vk::PipelineStageFlags2 as Stage;
 use rustc_hash::FxHashMap;
@@ -152,14 +152,7 @@ impl Order {
     }
 
     /// Starts the next batch of a queue.
-    pub(super) fn start(
-        &mut self,
-        queue: usize,
-        family: u32,
-        call: u64,
-        frame: u64,
-        waits: &[Semaphore],
-    ) -> Arc<Batch> {
+    pub(super) fn start(&mut self, queue: usize, family: u32, call: u64, frame: u64, waits: &[Semaphore]) -> Rc<Batch> {
         let Queue { batches, mut started, mut waited } = std::mem::take(&mut self.queues[queue]);
         started.join(&self.host);
         waited.join(&self.host);
@@ -174,7 +167,7 @@ impl Order {
         }
         let number = batches + 1;
         self.queues[queue] = Queue { batches: number, started: started.clone(), waited: waited.clone() };
-        Arc::new(Batch { call, frame, queue, family, number, started, waited })
+        Rc::new(Batch { call, frame, queue, family, number, started, waited })
     }
 
     /// What is finished once all that has started on `queue` is.

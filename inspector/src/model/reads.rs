@@ -1,5 +1,7 @@
 //! Gets and copies: what each may see, and what is wrong with its arguments.
 
+use std::rc::Rc;
+
 use ash::vk::{self, QueryResultFlags as Flags};
 use trace_format::records::{Readback, Snapshot};
 
@@ -51,26 +53,26 @@ impl Builder {
         let wait = request.flags.contains(Flags::WAIT);
         let passes = self.model.pools[pool].performance.as_ref().map_or(0, |performance| performance.passes as usize);
         let mut slots = Vec::with_capacity(range.len());
-        let mut endless = false;
+        let (mut earlier, mut endless) = (Vec::new(), false);
         for query in range {
             let finished = |batch: &Batch| self.order.host.covers(batch);
             let history = &self.pools[pool].slots[query];
+            let note = |issue: &Rc<Issue>| earlier.push((slots.len(), issue.clone()));
             let mut expected = match run {
-                Some(run) => history.expect(|batch| run.batch.waits_for(batch), Some(run.batch.queue), wait),
+                Some(run) => history.expect(|batch| run.batch.waits_for(batch), Some(run.batch.queue), wait, note),
                 None => {
                     let knew = self.thread_knew.as_ref().unwrap_or(&self.order.host);
-                    history.expect(|batch| knew.covers(batch), None, wait)
+                    history.expect(|batch| knew.covers(batch), None, wait, note)
                 }
             };
             let query = query as u32;
             // Another thread's wait excuses the program, though it proves nothing against the driver.
-            let excused = || run.is_none() && !history.expect(finished, None, wait).may_be_stale();
+            let excused = || run.is_none() && !history.expect(finished, None, wait, |_| {}).may_be_stale();
             let mut hazard = (expected.may_be_stale() && !excused()).then_some(Misuse::StaleRead);
             let same_queue =
-                run.zip(expected.latest.as_ref()).is_some_and(|(run, it)| run.batch.queue == it.issue.batch.queue);
+                run.zip(expected.latest.as_ref()).is_some_and(|(run, it)| run.batch.queue == it.batch.queue);
             let awaited = same_queue && self.pools[pool].slots[query as usize].note_copy(wait);
-            if let (Some(run), Some(latest), false) = (run, &expected.latest, wait) {
-                let issue = &latest.issue;
+            if let (Some(run), Some(issue), false) = (run, &expected.latest, wait) {
                 let barrier = issue.batch.queue == run.batch.queue && issue.id < run.queue.ordered_below;
                 if expected.state == State::Racing && !barrier {
                     hazard = hazard.or((!awaited).then_some(Misuse::UnorderedCopy));
@@ -108,7 +110,8 @@ impl Builder {
         self.saw_endless |= endless;
         let (call, command) = at;
         let copy = run.is_some();
-        let read = Read { key, call, command, frame, copy, pool, request, misuse, endless, slots, snapshot: None };
+        let read =
+            Read { key, call, command, frame, copy, pool, request, misuse, endless, slots, earlier, snapshot: None };
         if let Some(passing) = &mut self.passing {
             passing.insert(key, read);
         } else {
@@ -120,9 +123,6 @@ impl Builder {
 
     /// Lets copies that wait for one of this issue's slots on another queue end after all.
     pub(super) fn answer_waits(&mut self, issue: &Issue) {
-        if self.waiting.is_empty() {
-            return;
-        }
         for query in (0..issue.views).filter_map(|view| issue.query.checked_add(view)) {
             for (index, batch) in self.waiting.remove(&(issue.pool, query)).unwrap_or_default() {
                 if batch.queue != issue.batch.queue && !issue.batch.waits_for(&batch) {

@@ -1,7 +1,7 @@
 //! The bytes that copies write, until a barrier or a wait makes them safe to read.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::rc::Rc;
 
 use ash::vk::{AccessFlags2 as Access, PipelineStageFlags2 as Stage};
 
@@ -47,13 +47,13 @@ pub(super) struct Written {
     region: Region,
     pool: usize,
     query: u32,
-    batch: Arc<Batch>,
+    batch: Rc<Batch>,
     /// Where it is visible, once a barrier has made it available.
     visible: Option<Scope>,
 }
 
 impl Builder {
-    pub(super) fn transfer(&mut self, batch: &Arc<Batch>, at: &Command, transfer: &Transfer) -> Result<(), ModelError> {
+    pub(super) fn transfer(&mut self, batch: &Rc<Batch>, at: &Command, transfer: &Transfer) -> Result<(), ModelError> {
         self.written.retain(|write| !self.order.host.covers(&write.batch));
         // Going through the short list costs about as much as a few other steps.
         self.spend(self.written.len() as u64 / 16)?;

@@ -1,7 +1,7 @@
 //! Slices in the order of the calls, which every trace has, with timestamps or without.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::rc::Rc;
 
 use trace_format::api::cmd;
 use trace_format::{Decoded, Error, Event, Trace};
@@ -11,13 +11,13 @@ use crate::text::shortened;
 
 /// A debug label that has begun.
 struct Open {
-    name: Arc<str>,
+    name: Rc<str>,
     call: u64,
     thread: u32,
     frame: u64,
 }
 
-fn slice(name: Arc<str>, category: &'static str, calls: [u64; 2], frame: u64) -> Slice {
+fn slice(name: Rc<str>, category: &'static str, calls: [u64; 2], frame: u64) -> Slice {
     let [start, end] = [calls[0], calls[1].max(calls[0]).saturating_add(1)].map(|call| call.saturating_mul(1000));
     Slice { name, category, start, end, calls, frame }
 }

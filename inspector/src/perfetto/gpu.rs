@@ -1,6 +1,6 @@
 //! Slices in the device's own time.
 
-use std::sync::Arc;
+use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
@@ -21,8 +21,8 @@ pub(super) fn add(timeline: &mut Timeline, model: &Model) {
     for &Timed { issue, interval, .. } in &times {
         let from = interval.map_or(issue, |interval| interval.0);
         let (calls, frame, queue) = ([from.begin, issue.end], issue.batch.frame, issue.batch.queue);
-        let slice = |name: Arc<str>, category, start, end| Slice { name, category, start, end, calls, frame };
-        let name = || Arc::from(format!("{} query {}", model.pools[issue.pool].name, issue.query));
+        let slice = |name: Rc<str>, category, start, end| Slice { name, category, start, end, calls, frame };
+        let name = || Rc::from(format!("{} query {}", model.pools[issue.pool].name, issue.query));
         let Some(&end) = places.get(&issue.id) else {
             if let Some((_, length)) = interval {
                 let start = elapsed;
@@ -36,7 +36,7 @@ pub(super) fn add(timeline: &mut Timeline, model: &Model) {
         let labels = labels(issue);
         let outer = labels.iter().rev().map(|&label| Some(label));
         for (depth, label) in [None].into_iter().chain(outer).enumerate() {
-            let key = label.map_or(Arc::as_ptr(&issue.batch).cast(), |label| std::ptr::from_ref(label).cast());
+            let key = label.map_or(Rc::as_ptr(&issue.batch).cast(), |label| std::ptr::from_ref(label).cast());
             let index = *around.entry(key).or_insert_with(|| {
                 let submission = || (format!("Submission, call {}", issue.batch.call).into(), "submission");
                 let (name, category) = label.map_or_else(submission, |label| (label.name.clone(), "label"));

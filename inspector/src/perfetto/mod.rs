@@ -5,7 +5,7 @@ mod gpu;
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
-use std::sync::Arc;
+use std::rc::Rc;
 
 use serde_json::{Value, json};
 use trace_format::{Error, Trace};
@@ -27,7 +27,7 @@ enum Axis {
 /// One bar.
 #[derive(Debug)]
 struct Slice {
-    name: Arc<str>,
+    name: Rc<str>,
     category: &'static str,
     /// In nanoseconds.
     start: u64,

@@ -2,12 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
-use std::sync::Arc;
+use std::rc::Rc;
 
 use inspector::judge::rule::{self, Allowed};
 use inspector::judge::{Options, Policy, Verdict, happens_after, judge_traces, rule_for};
 use inspector::layout::Buffer;
-use inspector::model::{Expected, Issue, Kind, Model, State, Use};
+use inspector::model::{Expected, Issue, Kind, Model, State};
 use rustc_hash::{FxHashMap, FxHashSet};
 use trace_format::api::Enum;
 
@@ -22,8 +22,8 @@ const LOOK_BACK: usize = 16;
 /// One view of one issue.
 type UseKey = (u64, u32);
 
-fn key(it: &Use) -> UseKey {
-    (it.issue.id, it.view)
+fn key(it: &Issue) -> UseKey {
+    (it.id, it.view.into())
 }
 
 pub struct Checks<'a> {
@@ -40,7 +40,7 @@ pub struct Checks<'a> {
     /// The captured values of each use, and the bytes in a word of them.
     finals: FxHashMap<UseKey, (Vec<u64>, usize)>,
     /// By id, each issue that a slot holds and the number of its first use.
-    issues: BTreeMap<u64, (Arc<Issue>, u32)>,
+    issues: BTreeMap<u64, (Rc<Issue>, u32)>,
     /// The uses that the program will have read.
     read_uses: FxHashSet<UseKey>,
     described: FxHashSet<usize>,
@@ -101,12 +101,12 @@ impl<'a> Checks<'a> {
         let is_there = buffer.available(slot) == Some(true) && buffer.flag(slot).is_none_or(|status| status > 0);
         let values: Vec<u64> =
             (0..buffer.values.min(MAX_VALUES)).map(|index| buffer.word(slot, index)).collect::<Option<_>>()?;
-        let differs = |earlier: &Use| {
+        let differs = |earlier: &Issue| {
             self.finals
                 .get(&key(earlier))
                 .is_some_and(|(theirs, _)| theirs.iter().zip(&values).any(|(a, b)| *a as u32 != *b as u32))
         };
-        let is_latest = !expected.forgotten && expected.earlier.iter().all(differs);
+        let is_latest = buffer.read.rules_out_earlier(slot, differs);
         (is_there && is_latest && !is_unsound && expected.misuse.is_none()).then_some(values)
     }
 
@@ -175,11 +175,11 @@ impl<'a> Checks<'a> {
             let (state, is_latest) = self.state(read, &buffer, slot);
             let latest = expected.latest.as_ref().filter(|_| is_latest);
             let number = latest.map_or(0, |it| {
-                let (_, first) = self.issues.entry(it.issue.id).or_insert_with(|| {
-                    self.uses += it.issue.views;
-                    (it.issue.clone(), self.uses + 1 - it.issue.views)
+                let (_, first) = self.issues.entry(it.id).or_insert_with(|| {
+                    self.uses += it.views;
+                    (it.clone(), self.uses + 1 - it.views)
                 });
-                *first + it.view
+                *first + u32::from(it.view)
             });
             slots.push(format!("{{{state}, {number}, {}}}", buffer.status(slot).map_or(0, i64::signum)));
         }
@@ -215,7 +215,7 @@ impl<'a> Checks<'a> {
         for (slot, expected) in buffer.read.slots.iter().enumerate() {
             let (state, is_latest) = self.state(read, &buffer, slot);
             if is_latest && (state == "AVAILABLE" || self.latest_values(read, &buffer, slot).is_some()) {
-                self.read_uses.extend(expected.latest.as_ref().map(key));
+                self.read_uses.extend(expected.latest.as_deref().map(key));
             }
         }
     }
@@ -228,7 +228,7 @@ impl<'a> Checks<'a> {
             numbers.get(bit as usize).copied().filter(|_| pool.kind == Kind::Statistics).unwrap_or(0)
         };
         let (floor, slack) =
-            (of_input(&issue.supplied.floor), of_input(&issue.supplied.slack).saturating_mul(issue.views.into()));
+            (of_input(&issue.supplied().floor), of_input(&issue.supplied().slack).saturating_mul(issue.views.into()));
         let view = |view| self.finals.get(&(issue.id, view)).map(|(values, width)| (values[index], *width));
         let sum = (0..issue.views).try_fold(0u64, |sum, at| {
             view(at).filter(|it| *it != (u32::MAX.into(), 4)).map(|it| sum.saturating_add(it.0))

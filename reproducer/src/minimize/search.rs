@@ -185,7 +185,7 @@ impl<'a> Search<'a> {
         let calls = Cut::of(self.source.graph, &plan).slice.calls.iter().filter(|kept| **kept).count();
         let slot = read.slots.get(finding.query.saturating_sub(read.request.first) as usize);
         let slots = match slot.and_then(|it| it.latest.as_ref()) {
-            Some(it) => it.issue.query..it.issue.query.saturating_add(it.issue.views),
+            Some(it) => it.query..it.query.saturating_add(it.views),
             None => finding.query..finding.query.saturating_add(1),
         };
         let is_part = slots.start >= read.request.first

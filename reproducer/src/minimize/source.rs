@@ -31,8 +31,8 @@ impl Source<'_> {
     pub fn roots_of(self, read: &Read) -> Vec<Root> {
         let own =
             if read.copy { Root::Command(read.key.0 as u32, read.call as u32) } else { Root::Call(read.call as u32) };
-        let earlier = read.slots.iter().flat_map(|slot| &slot.earlier);
-        earlier.map(|it| Root::Command(it.issue.batch.call as u32, it.issue.end as u32)).chain([own]).collect()
+        let earlier = read.earlier.iter().map(|(_, issue)| issue);
+        earlier.map(|it| Root::Command(it.batch.call as u32, it.end as u32)).chain([own]).collect()
     }
 
     /// Each submission, presentation, acquisition and get that `wanted` accepts.

@@ -85,6 +85,11 @@ impl<'t> Reader<'t> {
         }
     }
 
+    /// The thread of the calls that [`Self::take_recording_calls`] would offer.
+    pub fn thread(&self) -> u32 {
+        self.thread
+    }
+
     fn malformed(&self, what: &'static str) -> Error {
         Error::Malformed { call: self.calls, what }
     }

@@ -2,11 +2,13 @@
 
 mod assembly;
 mod recording;
+mod slots;
 mod submission;
 
 use ash::vk;
 use rustc_hash::FxHashMap;
 use trace_format::api::{Command, cmd, handle};
+use trace_format::call::flat::Arguments;
 use trace_format::objects::Objects;
 use trace_format::{Call, Decoded, Event, Reader, Trace, View};
 
@@ -82,6 +84,8 @@ pub(crate) struct Calls {
     has_results: bool,
     /// Whether a pool has been made that counts input assembly. Until then, draws do not matter.
     counts_input: bool,
+    /// Room for [`Self::pass_over`].
+    arguments: Box<Arguments>,
     /// Readbacks that belong to no read.
     strays: u64,
 }
@@ -90,12 +94,20 @@ pub(crate) struct Calls {
 type Handler = fn(&mut Calls, &Call, View) -> Result<(), ModelError>;
 
 impl Calls {
-    /// Moves `reader` past the next commands that have nothing to do with queries, which most of a trace is.
-    #[inline]
-    pub(crate) fn pass_over(&self, reader: &mut Reader) {
-        reader.take_recording_calls(|_, id, _| {
-            let command = Command::of(id).canonical();
-            self.recording(command).or_else(|| self.assembly(command)).is_none()
+    /// Moves `reader` past the next commands that need no [`Event`], which most of a trace is.
+    pub(crate) fn pass_over(&mut self, reader: &mut Reader) {
+        let thread = reader.thread();
+        reader.take_recording_calls(|number, id, body| {
+            let (command, id) = (Command::of(id), Command::of(id).canonical());
+            let Some(decode) = slots::decoder(id) else {
+                return self.recording(id).or_else(|| self.assembly(id)).is_none();
+            };
+            let is_usual = decode(body, &mut self.arguments).is_some();
+            if is_usual {
+                self.builder.thread(thread.into());
+                self.slots_by_words(number, command, &{ self.arguments.words });
+            }
+            is_usual
         });
     }
 

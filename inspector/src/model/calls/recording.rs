@@ -1,10 +1,10 @@
 //! The calls that fill command buffers.
 
-use ash::vk::{self, PipelineStageFlags2 as Stage};
+use ash::vk::PipelineStageFlags2 as Stage;
 use trace_format::api::cmd;
 use trace_format::{Call, View};
 
-use super::{Calls, Handler, request};
+use super::{Calls, Handler, request, slots};
 use crate::model::order::after_all;
 use crate::model::{Command, ModelError, Op};
 use crate::text::shortened;
@@ -14,18 +14,12 @@ impl Calls {
     pub(super) fn recording(&self, command: u16) -> Option<Handler> {
         Some(match command {
             cmd::BeginCommandBuffer | cmd::ResetCommandBuffer | cmd::FreeCommandBuffers => Calls::clear,
-            cmd::CmdResetQueryPool
-            | cmd::CmdBeginQuery
-            | cmd::CmdBeginQueryIndexedEXT
-            | cmd::CmdEndQuery
-            | cmd::CmdEndQueryIndexedEXT
-            | cmd::CmdWriteTimestamp
-            | cmd::CmdWriteTimestamp2
-            | cmd::CmdWriteAccelerationStructuresPropertiesKHR
+            _ if slots::decoder(command).is_some() => Calls::slots,
+            cmd::CmdWriteAccelerationStructuresPropertiesKHR
             | cmd::CmdWriteAccelerationStructuresPropertiesNV
             | cmd::CmdWriteMicromapsPropertiesEXT
             | cmd::CmdDecodeVideoKHR
-            | cmd::CmdEncodeVideoKHR => Calls::query,
+            | cmd::CmdEncodeVideoKHR => Calls::write,
             cmd::CmdCopyQueryPoolResults | cmd::CmdCopyQueryPoolResultsToMemoryKHR => Calls::copy,
             cmd::CmdPipelineBarrier | cmd::CmdPipelineBarrier2 if !self.pools.is_empty() => Calls::barrier,
             cmd::CreateRenderPass
@@ -69,34 +63,20 @@ impl Calls {
         Ok(())
     }
 
-    fn query(&mut self, call: &Call, args: View) -> Result<(), ModelError> {
+    fn write(&mut self, call: &Call, args: View) -> Result<(), ModelError> {
         let owner = match call.command.id {
             cmd::CmdDecodeVideoKHR => args.field("pDecodeInfo").chained("VkVideoInlineQueryInfoKHR"),
             cmd::CmdEncodeVideoKHR => args.field("pEncodeInfo").chained("VkVideoInlineQueryInfoKHR"),
             _ => args,
         };
         let Some(pool) = self.pool_of(owner) else { return Ok(()) };
-        let number = |name: &str| owner.field(name).u32();
-        let op = match call.command.canonical() {
-            cmd::CmdResetQueryPool => Op::Reset { pool, first: number("firstQuery"), count: number("queryCount") },
-            cmd::CmdBeginQuery | cmd::CmdBeginQueryIndexedEXT => {
-                let precise = vk::QueryControlFlags::from_raw(number("flags")).contains(vk::QueryControlFlags::PRECISE);
-                Op::Begin { pool, query: number("query"), precise, stream: number("index") }
-            }
-            cmd::CmdEndQuery | cmd::CmdEndQueryIndexedEXT => Op::End { pool, query: number("query") },
-            cmd::CmdWriteTimestamp => {
-                Op::Timestamp { pool, query: number("query"), stage: stages(args, "pipelineStage") }
-            }
-            cmd::CmdWriteTimestamp2 => Op::Timestamp { pool, query: number("query"), stage: stages(args, "stage") },
-            cmd::CmdWriteMicromapsPropertiesEXT => {
-                Op::Write { pool, first: number("firstQuery"), count: number("micromapCount") }
-            }
-            cmd::CmdDecodeVideoKHR | cmd::CmdEncodeVideoKHR => {
-                Op::Write { pool, first: number("firstQuery"), count: number("queryCount") }
-            }
-            _ => Op::Write { pool, first: number("firstQuery"), count: number("accelerationStructureCount") },
+        let count = match call.command.canonical() {
+            cmd::CmdWriteMicromapsPropertiesEXT => "micromapCount",
+            cmd::CmdDecodeVideoKHR | cmd::CmdEncodeVideoKHR => "queryCount",
+            _ => "accelerationStructureCount",
         };
-        self.record(call, args, op)
+        let (first, count) = (owner.field("firstQuery").u32(), owner.field(count).u32());
+        self.record(call, args, Op::Write { pool, first, count })
     }
 
     fn copy(&mut self, call: &Call, args: View) -> Result<(), ModelError> {

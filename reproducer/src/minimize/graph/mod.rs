@@ -192,7 +192,7 @@ impl Graph {
             return Err(Error::TooLarge { what: "calls", limit: MAX_CALLS });
         }
         let issues = model.reads.iter().flat_map(|read| &read.slots).filter_map(|slot| slot.latest.as_ref());
-        let views = issues.filter(|it| it.issue.views > 1).map(|it| (it.issue.begin as u32, it.issue.views)).collect();
+        let views = issues.filter(|it| it.views > 1).map(|it| (it.begin as u32, it.views)).collect();
         let mut builder = Builder { views, ..Builder::default() };
         let (mut reader, mut decoded) = (trace.reader_with_writes(), Decoded::default());
         while let Some(event) = reader.next()? {
