@@ -7,6 +7,7 @@ use trace_format::records::Replayed;
 
 use super::pairing::Pairs;
 use super::side::{At, Side};
+use super::timestamps::known_bits;
 use super::{own_side, replayed_side};
 use crate::layout::Number;
 use crate::model::{Issue, Kind, Model};
@@ -197,8 +198,7 @@ pub(crate) fn times(model: &Model) -> Vec<Timed<'_>> {
         let (interval, device) = (side.time(at, issue), side.device(at.read));
         let pool = &model.pools[issue.pool];
         let at = side.value(at, 0).filter(|it| pool.kind == Kind::Timestamp && !it.saturated).map(|stamp| {
-            let valid = issue.family(device).map(|it| it.timestamp_bits).filter(|bits| (1..64).contains(bits));
-            let bits = valid.unwrap_or(64).min(if stamp.narrow { 32 } else { 64 });
+            let bits = known_bits(device, issue, stamp);
             let clock = clocks.entry(pool.device).or_insert((stamp.count(), bits, 0.0));
             let unused = 64 - bits.min(clock.1);
             let step = (stamp.count().wrapping_sub(clock.0) << unused) as i64 >> unused;

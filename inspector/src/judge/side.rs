@@ -191,7 +191,7 @@ impl<'a> Side<'a> {
 
     #[inline]
     pub(super) fn final_of_view(&self, issue: &Issue, view: u32) -> Option<At> {
-        self.finals.get(issue.id + u64::from(view)).map(At::from)
+        self.finals.get(issue.result_of(view)).map(At::from)
     }
 
     /// Value `index` of a slot, unless it is missing or a failure left it undefined.

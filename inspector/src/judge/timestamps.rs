@@ -72,6 +72,12 @@ fn valid_bits(device: &Device, issue: &Issue) -> u32 {
     issue.family(device).and_then(short_bits).unwrap_or(64)
 }
 
+/// How many bits of a timestamp are known: those that are valid and that the read had room for.
+#[inline]
+pub(super) fn known_bits(device: &Device, issue: &Issue, reading: Reading) -> u32 {
+    valid_bits(device, issue).min(if reading.narrow { 32 } else { 64 })
+}
+
 /// The timestamps of one device so far.
 struct Clock<'a> {
     device: &'a Device,
@@ -92,7 +98,7 @@ impl<'a> Clock<'a> {
     fn stamp(&self, buffer: &Buffer<'a>, slot: usize) -> Option<Stamp<'a>> {
         let issue = buffer.read.slots[slot].latest.as_deref().filter(|latest| latest.view == 0)?;
         let reading = Reading::of(buffer, self.device, slot, 0).filter(|it| !it.saturated)?;
-        let bits = valid_bits(self.device, issue).min(if reading.narrow { 32 } else { 64 });
+        let bits = known_bits(self.device, issue, reading);
         Some(Stamp { issue, ticks: reading.count(), mask: u64::MAX >> (64 - bits) })
     }
 

@@ -180,7 +180,13 @@ impl Issue {
     /// Names the result of this view of it.
     #[inline]
     pub fn result(&self) -> u64 {
-        self.id + u64::from(self.view)
+        self.result_of(self.view.into())
+    }
+
+    /// Names the result of any of its views.
+    #[inline]
+    pub fn result_of(&self, view: u32) -> u64 {
+        self.id + u64::from(view)
     }
 
     /// What the draws inside it supplied.
@@ -276,7 +282,7 @@ pub struct Expected {
     pub state: State,
     /// The use that the slot holds once all submitted work has run; none if that leaves it reset.
     pub latest: Option<Rc<Issue>>,
-    /// Whether that use has other slots too.
+    /// Whether that use has other slots too. Kept here so that a pass over a read need not load each issue.
     pub is_shared: bool,
     staleness: Staleness,
     /// Counts the slot's resets and issues so far, which names this moment in another capture of the program.

@@ -19,13 +19,6 @@ const MAX_VALUES: usize = 16;
 /// How many earlier timestamps are searched for one that a timestamp happens after.
 const LOOK_BACK: usize = 16;
 
-/// One view of one issue.
-type UseKey = (u64, u32);
-
-fn key(it: &Issue) -> UseKey {
-    (it.id, it.view.into())
-}
-
 pub struct Checks<'a> {
     model: &'a Model,
     by_key: BTreeMap<(u64, u32), usize>,
@@ -37,12 +30,12 @@ pub struct Checks<'a> {
     sufficient: BTreeSet<u64>,
     /// The reads whose captured bytes are not where they belong, and the slots whose values break a rule.
     unsound: FxHashSet<(usize, Option<u32>)>,
-    /// The captured values of each use, and the bytes in a word of them.
-    finals: FxHashMap<UseKey, (Vec<u64>, usize)>,
+    /// By [`Issue::result`], the captured values of each use, and the bytes in a word of them.
+    finals: FxHashMap<u64, (Vec<u64>, usize)>,
     /// By id, each issue that a slot holds and the number of its first use.
     issues: BTreeMap<u64, (Rc<Issue>, u32)>,
     /// The uses that the program will have read.
-    read_uses: FxHashSet<UseKey>,
+    read_uses: FxHashSet<u64>,
     described: FxHashSet<usize>,
     pub uses: u32,
     /// How many readbacks the program checks.
@@ -103,7 +96,7 @@ impl<'a> Checks<'a> {
             (0..buffer.values.min(MAX_VALUES)).map(|index| buffer.word(slot, index)).collect::<Option<_>>()?;
         let differs = |earlier: &Issue| {
             self.finals
-                .get(&key(earlier))
+                .get(&earlier.result())
                 .is_some_and(|(theirs, _)| theirs.iter().zip(&values).any(|(a, b)| *a as u32 != *b as u32))
         };
         let is_latest = buffer.read.rules_out_earlier(slot, differs);
@@ -115,9 +108,9 @@ impl<'a> Checks<'a> {
         for (slot, expected) in buffer.read.slots.iter().enumerate().filter(|(_, it)| it.may_be_stale() == may_be_stale)
         {
             if let Some((latest, values)) = expected.latest.as_ref().zip(self.latest_values(read, &buffer, slot))
-                && self.finals.get(&key(latest)).is_none_or(|(_, width)| *width < buffer.width)
+                && self.finals.get(&latest.result()).is_none_or(|(_, width)| *width < buffer.width)
             {
-                self.finals.insert(key(latest), (values, buffer.width));
+                self.finals.insert(latest.result(), (values, buffer.width));
             }
         }
     }
@@ -215,7 +208,7 @@ impl<'a> Checks<'a> {
         for (slot, expected) in buffer.read.slots.iter().enumerate() {
             let (state, is_latest) = self.state(read, &buffer, slot);
             if is_latest && (state == "AVAILABLE" || self.latest_values(read, &buffer, slot).is_some()) {
-                self.read_uses.extend(expected.latest.as_deref().map(key));
+                self.read_uses.extend(expected.latest.as_deref().map(Issue::result));
             }
         }
     }
@@ -229,7 +222,7 @@ impl<'a> Checks<'a> {
         };
         let (floor, slack) =
             (of_input(&issue.supplied().floor), of_input(&issue.supplied().slack).saturating_mul(issue.views.into()));
-        let view = |view| self.finals.get(&(issue.id, view)).map(|(values, width)| (values[index], *width));
+        let view = |view| self.finals.get(&issue.result_of(view)).map(|(values, width)| (values[index], *width));
         let sum = (0..issue.views).try_fold(0u64, |sum, at| {
             view(at).filter(|it| *it != (u32::MAX.into(), 4)).map(|it| sum.saturating_add(it.0))
         });
@@ -272,7 +265,7 @@ impl<'a> Checks<'a> {
                 timestamps.push(format!("{{{first_use}, {}, {}}}", issue.batch.family, after.map_or(0, |it| it.1)));
                 earlier.push((issue, *first_use));
             } else if !crate::is_measured(pool.kind)
-                && (0..issue.views).all(|view| self.read_uses.contains(&(issue.id, view)))
+                && (0..issue.views).all(|view| self.read_uses.contains(&issue.result_of(view)))
             {
                 let values = (pool.shape().values() as usize).min(MAX_VALUES);
                 expected.extend((0..values).filter_map(|index| self.expected(issue, *first_use, index)));

@@ -98,7 +98,8 @@ impl Calls {
     pub(crate) fn pass_over(&mut self, reader: &mut Reader) {
         let thread = reader.thread();
         reader.take_recording_calls(|number, id, body| {
-            let (command, id) = (Command::of(id), Command::of(id).canonical());
+            let command = Command::of(id);
+            let id = command.canonical();
             let Some(decode) = slots::decoder(id) else {
                 return self.recording(id).or_else(|| self.assembly(id)).is_none();
             };
